@@ -2,7 +2,14 @@ import type { Engine } from '../config/model.ts';
 import type { Column, Index, LogicalType } from '../data/columns.ts';
 
 /** Gives a value as canonical text of a new type, or throws a `Misfit`. None is made where all values fit. */
-export type Fit = ((value: string) => string) & { glance?: Glance };
+export type Fit = ((value: string) => string) & Shortcuts;
+
+/** Ways to a fit's result that make no string. */
+export interface Shortcuts {
+  glance?: Glance;
+  /** For a type whose values are one byte, before and after. */
+  byByte?: (byte: number) => number;
+}
 
 /** Spares a `Fit` the usual values: gives where the result ends if it is the value or its beginning, else -1. */
 export type Glance = (bytes: Buffer, start: number, end: number) => number;

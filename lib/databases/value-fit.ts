@@ -2,7 +2,7 @@ import { BatchEdit } from '../data/batch-edit.ts';
 import { decodeCell, encodeCell, type Batches, type RowBatch } from '../data/batch.ts';
 import type { Cell, Column, LogicalType } from '../data/columns.ts';
 import type { Adjusted } from './database.ts';
-import type { Dialect, Glance, ValueLimits } from './dialect.ts';
+import type { Dialect, Shortcuts, ValueLimits } from './dialect.ts';
 import { Misfit, type Crossing, type Fit } from './fits/fit.ts';
 import { fitBoolean, fitDecimal, fitFloat, fitInteger } from './fits/numbers.ts';
 import { fitBinary, fitJson, fitText, fitUuid } from './fits/strings.ts';
@@ -20,13 +20,12 @@ export interface FitOptions {
 interface ColumnRule {
   index: number;
   name: string;
-  fit: ((value: string) => Cell) & { glance?: Glance };
+  fit: ((value: string) => Cell) & Shortcuts;
 }
 
-interface RuledColumn {
+interface RuledColumn extends Shortcuts {
   index: number;
   rules: ColumnRule[];
-  glance: Glance | undefined;
 }
 
 const STRING_KINDS = ['text', 'json', 'other'];
@@ -139,7 +138,8 @@ function byColumn(all: ColumnRule[]): RuledColumn[] {
   const indexes = [...new Set(all.map(({ index }) => index))].sort((a, b) => a - b);
   return indexes.map((index) => {
     const rules = all.filter((rule) => rule.index === index);
-    return { index, rules, glance: rules.length === 1 ? rules[0]!.fit.glance : undefined };
+    const { glance, byByte }: Shortcuts = rules.length === 1 ? rules[0]!.fit : {};
+    return { index, rules, glance, byByte };
   });
 }
 
@@ -149,11 +149,15 @@ function fitBatch(batch: RowBatch, columns: RuledColumn[], rowsBefore: number): 
   // A slice of one string, with a character for each byte, is far cheaper than a string made from bytes.
   let text: string | undefined;
   for (let row = 0; row < rowCount; row++) {
-    for (const { index, rules, glance } of columns) {
+    for (const { index, rules, glance, byByte } of columns) {
       const cell = row * width + index;
       const start = batch.startOf(cell);
       const end = cellEnds[cell]!;
       if (batch.isNullAt(start)) continue;
+      if (byByte) {
+        edit.replaceByByte(cell, byByte(bytes[start]!));
+        continue;
+      }
       const kept = glance ? glance(bytes, start, end) : -1;
       if (kept >= 0) {
         if (kept < end) edit.cut(cell, kept);

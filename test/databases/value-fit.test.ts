@@ -58,6 +58,8 @@ async function fit(
 
 test.each([
   [boolean, int(8), 't', '1'],
+  [boolean, int(8), 'f', '0'],
+  [boolean, float(64), 't', '1'],
   [boolean, decimal(1, 0), 'f', '0'],
   [int(8), boolean, '0', 'f'],
   [text, boolean, 'TRUE', 't'],

@@ -12,7 +12,10 @@ interface Digits {
 const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,4}))?$/i;
 const TRUE = /^(t|true|y|yes|on|1(\.0*)?)$/i;
 const FALSE = /^(f|false|n|no|off|0(\.0*)?)$/i;
+const ZERO = 0x30;
+const ONE = 0x31;
 const NINE = 0x39;
+const LETTER_T = 0x74;
 const NOT_FINITE = new Set(['NaN', 'Infinity', '-Infinity']);
 
 export function fitBoolean({ from }: Crossing): Fit | undefined {
@@ -75,9 +78,9 @@ export function fitFloat({ from, to, limits }: Crossing<'float'>): Fit | undefin
   };
 }
 
-function oneOrZero(value: string): string {
-  return value === 't' ? '1' : '0';
-}
+const oneOrZero: Fit = Object.assign((value: string) => (value === 't' ? '1' : '0'), {
+  byByte: (byte: number) => (byte === LETTER_T ? ONE : ZERO),
+});
 
 const finite = withGlance(
   (bytes, _start, end) => (bytes[end - 1]! <= NINE ? end : -1),
