@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { InvalidArgumentError, Argument, program } from 'commander';
-import { collectLessEagerly } from '../lib/cli/garbage.ts';
+import { tuneCollector } from '../lib/cli/garbage.ts';
 import { Printer } from '../lib/cli/terminal/printer.ts';
 import { count, duration, plural, styled } from '../lib/cli/terminal/text.ts';
 import { messageOf } from '../lib/data/errors.ts';
@@ -21,7 +21,7 @@ function positiveInteger(text: string): number {
 
 async function compete(workload: Workload, bed: Bed, rounds: number): Promise<Result> {
   const contest = await workload.prepare(bed);
-  const result = { workload, agentMs: Infinity, limitMs: Infinity, peakBytes: 0 };
+  const result = { workload, agentMs: Infinity, limitMs: Infinity, peakBytes: 0, limitPeakBytes: 0 };
   for (let round = 1; round <= rounds; round++) {
     await contest.beforeRound?.();
     const limit = await contest.limit?.();
@@ -31,6 +31,7 @@ async function compete(workload: Workload, bed: Bed, rounds: number): Promise<Re
     result.agentMs = Math.min(result.agentMs, agent.ms);
     result.limitMs = Math.min(result.limitMs, limit?.ms ?? Infinity);
     result.peakBytes = Math.max(result.peakBytes, agent.peakBytes ?? NaN);
+    result.limitPeakBytes = Math.max(result.limitPeakBytes, limit?.peakBytes ?? NaN);
     const beside = limit ? `, limit ${duration(limit.ms)}` : '';
     out.line(styled('dim', `${workload.name}, round ${round}: agent ${duration(agent.ms)}${beside}`));
     for (const note of agent.notes ?? []) out.line(styled('dim', `  ${note}`));
@@ -42,7 +43,7 @@ async function benchmark(names: string[], { rows, rounds }: { rows: number; roun
   // Ending through `exit` stops the server and removes the folders.
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
   // The proxy's bytes pass through this process.
-  collectLessEagerly();
+  tuneCollector();
   const postgres = await startPostgres();
   const folder = mkdtempSync(join(tmpdir(), 'agent-bench-'));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));

@@ -6,7 +6,7 @@ const MEMORY_MIB = { first: 300, goal: 220 };
 
 /** The least times and the greatest memory of all rounds, or why there are none. */
 export type Result = { workload: Workload } & (
-  { agentMs: number; limitMs: number; peakBytes: number } | { error: string }
+  { agentMs: number; limitMs: number; peakBytes: number; limitPeakBytes: number } | { error: string }
 );
 
 type Grade = 'goal' | 'target' | 'missed';
@@ -35,14 +35,17 @@ export function report(out: Printer, results: Result[]): boolean {
 }
 
 function rowOf(result: Result): { cells: Span[]; met: boolean } {
-  const { name, title, time } = result.workload;
+  const { name, title, time, memoryRatio } = result.workload;
   if ('error' in result) return { cells: [name, title, styled('red', 'FAILED')], met: false };
 
   const mebibytes = result.peakBytes / 2 ** 20;
-  const memory = grade(mebibytes, MEMORY_MIB);
+  const limitMebibytes = result.limitPeakBytes / 2 ** 20;
+  const keepsRatio = memoryRatio === undefined || mebibytes <= limitMebibytes * memoryRatio;
+  const memory = keepsRatio ? grade(mebibytes, MEMORY_MIB) : 'missed';
+  const shown = mebibytes.toFixed(0) + (memoryRatio ? ` beside ${limitMebibytes.toFixed(0)}` : '');
   const timing = time ? timeCells(time, result) : { cells: ['', '', '', '', ''], met: true };
   return {
-    cells: [name, title, duration(result.agentMs), ...timing.cells, mebibytes.toFixed(0), GRADES[memory]],
+    cells: [name, title, duration(result.agentMs), ...timing.cells, shown, GRADES[memory]],
     met: timing.met && memory !== 'missed',
   };
 }

@@ -2,7 +2,7 @@ import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
 import { codeOf } from '../data/errors.ts';
-import { collectLessEagerly } from './garbage.ts';
+import { tuneCollector } from './garbage.ts';
 import type { Shell } from './shell.ts';
 
 /** `npm` passes on the Ctrl-C that the terminal has already sent, so one key press can arrive twice. */
@@ -17,7 +17,7 @@ export async function runAsProcess(program: (shell: Shell) => Promise<number>): 
   // It is about later releases of the SDK, and a user can do nothing with it.
   env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
-  collectLessEagerly();
+  tuneCollector();
 
   let interruption: AbortSignal | undefined;
   const status = await program({
