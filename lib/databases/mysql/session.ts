@@ -3,7 +3,8 @@ import type { Readable } from 'node:stream';
 import mysql, { type Connection, type QueryOptions, type ResultSetHeader } from 'mysql2';
 import type { Batches, RowBatch } from '../../data/batch.ts';
 import type { Cell } from '../../data/columns.ts';
-import { codeOf, terminal, transient, type AgentError } from '../../data/errors.ts';
+import { codeOf, terminal, type AgentError } from '../../data/errors.ts';
+import { watchForSilence, type WatchedConnection } from '../silence-watch.ts';
 import { classify } from './errors.ts';
 import type { ServerOptions } from './options.ts';
 import type { RowDecoder } from './row-decoder.ts';
@@ -182,21 +183,20 @@ export class Session {
 
   async #call<T>(start: (done: Callback<T>) => void): Promise<T> {
     if (this.#failure) throw this.#failure;
-    const stopWatching = this.#watch();
     let onFailure: (error: AgentError) => void;
-    try {
-      return await new Promise<T>((resolve, reject) => {
-        this.#waiting.add((onFailure = reject));
-        start((error, result) => {
-          if (!error) return resolve(result);
-          const failure = classify(error, this.options.server);
-          if ('fatal' in error && error.fatal) this.#fail(failure);
-          reject(failure);
-        });
+    const answer = new Promise<T>((resolve, reject) => {
+      this.#waiting.add((onFailure = reject));
+      start((error, result) => {
+        if (!error) return resolve(result);
+        const failure = classify(error, this.options.server);
+        if ('fatal' in error && error.fatal) this.#fail(failure);
+        reject(failure);
       });
+    });
+    try {
+      return await watchForSilence(answer, this.#watched, this.options);
     } finally {
       this.#waiting.delete(onFailure!);
-      stopWatching();
     }
   }
 
@@ -205,32 +205,16 @@ export class Session {
     for (const reject of this.#waiting) reject(this.#failure);
   }
 
-  /** A long sort is silent too, so after each `connectTimeout` of silence the server is asked whether it is at work. */
-  #watch(): () => void {
-    const { connectTimeoutMs, socketTimeoutMs, server } = this.options;
-    const interval = Math.min(connectTimeoutMs, socketTimeoutMs);
-    const traffic = () => this.#socket.bytesRead + this.#socket.bytesWritten;
-    let seen: number;
-    let silentMs = 0;
-    let waiting = true;
-    const silent = () => waiting && this.#client.threadId !== null && traffic() === seen;
-    const check = async () => {
-      silentMs = silent() ? silentMs + interval : 0;
-      if (silent() && (silentMs >= socketTimeoutMs || !(await this.#isAtWork())) && silent()) {
-        const message = `${server} has sent nothing for ${silentMs / 1000} s. Check the server and the network.`;
-        this.#fail(transient(message, { step: 'tcp' }));
-        this.#socket.destroy();
-      }
-      seen = traffic();
-      if (waiting) timer.refresh();
-    };
-    queueMicrotask(() => (seen = traffic()));
-    const timer = setTimeout(() => setImmediate(() => void check()), interval);
-    return () => {
-      waiting = false;
-      clearTimeout(timer);
-    };
-  }
+  readonly #watched: WatchedConnection = {
+    // The driver itself times the wait for the server's greeting.
+    traffic: () =>
+      this.#client.threadId === null ? undefined : this.#socket.bytesRead + this.#socket.bytesWritten,
+    isAtWork: () => this.#isAtWork(),
+    cut: (error) => {
+      this.#fail(error);
+      this.#socket.destroy();
+    },
+  };
 
   /** A session that is not found has ended, unless a pooler hides it or a balancer has picked another server. */
   async #isAtWork(): Promise<boolean> {

@@ -1,34 +1,17 @@
-import { transient, type AgentError } from '../../data/errors.ts';
+import type { AgentError } from '../../data/errors.ts';
+import { watchForSilence, type WatchedConnection } from '../silence-watch.ts';
 import { logIn, type Login } from './login.ts';
 import type { ServerOptions } from './options.ts';
 import { SERVER_START } from './session.ts';
 
-/**
- * Ends a connection whose server has gone silent. A long sort or index build is silent too, so after each
- * `connectTimeout` of silence a second connection asks the server whether it is still at work.
- */
-export async function watched<T>(work: Promise<T>, login: Login, options: ServerOptions): Promise<T> {
-  const { wire } = login;
-  const interval = Math.min(options.connectTimeoutMs, options.socketTimeoutMs);
-  let activity = wire.activity;
-  let silentMs = 0;
-  let waiting = true;
-  const silent = () => waiting && wire.activity === activity;
-  const check = async () => {
-    silentMs = silent() ? silentMs + interval : 0;
-    const lost = silent() && (silentMs >= options.socketTimeoutMs || !(await isAtWork(login, options)));
-    if (lost && silent()) wire.destroy(silenceError(options.server, silentMs));
-    activity = wire.activity;
-    if (waiting) timer.refresh();
+/** Ends a connection whose server goes silent during `work`. */
+export function watched<T>(work: Promise<T>, login: Login, options: ServerOptions): Promise<T> {
+  const connection: WatchedConnection = {
+    traffic: () => login.wire.activity,
+    isAtWork: () => isAtWork(login, options),
+    cut: (error) => login.wire.destroy(error),
   };
-  // By way of setImmediate, so that bytes which came while the process was busy are read first.
-  const timer = setTimeout(() => setImmediate(() => void check()), interval);
-  try {
-    return await work;
-  } finally {
-    waiting = false;
-    clearTimeout(timer);
-  }
+  return watchForSilence(work, connection, options);
 }
 
 interface Sighting {
@@ -62,10 +45,4 @@ async function isAtWork({ client, server }: Login, options: ServerOptions): Prom
     clearTimeout(timer);
     second?.wire.destroy();
   }
-}
-
-function silenceError(server: string, silentMs: number): AgentError {
-  return transient(`${server} has sent nothing for ${silentMs / 1000} s. Check the server and the network.`, {
-    step: 'tcp',
-  });
 }
