@@ -4,12 +4,10 @@ import type { Adjusted, AdjustedInRow, Database } from '../databases/database.ts
 import type { Content } from './destinations/target.ts';
 import type { Extract } from './extract.ts';
 import { countingAdjustments, nowOf, type Job, type Setting } from './job.ts';
+import { OutOfTime, ReadLimit } from './read-limit.ts';
 import { CountingSieve } from './watermark/counting-sieve.ts';
 import { overwrites } from './watermark/outdated.ts';
 import type { Sieve } from './watermark/sieve.ts';
-
-/** A read was stopped because its time was up. Nothing of it has been committed. */
-export class OutOfTime extends Error {}
 
 export interface Reading {
   /** Those not delivered before. No batch is empty. */
@@ -58,12 +56,7 @@ export async function reading<T>(
   let firstBatchAt: number | undefined;
   const flowingMs = (): number => (firstBatchAt === undefined ? 0 : nowOf(host) - firstBatchAt);
   let ended = false;
-  let overdue = false;
-  const interrupt = (): void => {
-    overdue = true;
-    void connections.drop(db);
-  };
-  const timer = host.deadline === undefined ? undefined : setTimeout(interrupt, host.deadline - nowOf(host));
+  const limit = new ReadLimit(job, [db], (host.deadline ?? Infinity) - nowOf(host));
 
   const rowsFor = (destination: Destination, branch: Batches): Batches =>
     sieve.newest && overwrites(job.dataset, destination) ? sieve.newest(branch) : branch;
@@ -80,12 +73,9 @@ export async function reading<T>(
         if (fresh.rowCount > 0) yield fresh;
       }
     } catch (error) {
-      throw overdue ? new OutOfTime() : error;
+      throw limit.explain(error);
     }
-    // A session that is closed under a read may end it as if it were complete.
-    if (overdue) throw new OutOfTime();
-    job.run.signal.throwIfAborted();
-    clearTimeout(timer);
+    limit.confirmComplete();
     ended = true;
   }
 
@@ -95,7 +85,7 @@ export async function reading<T>(
       (adjusted) => consume({ rows: sifted(adjusted), rowsFor, rowsRead: () => rowsRead, flowingMs }),
     );
   } finally {
-    clearTimeout(timer);
+    limit.lift();
     if (!ended) await connections.drop(db);
   }
 }

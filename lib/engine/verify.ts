@@ -17,7 +17,7 @@ import { databaseOf } from './destinations/database-of.ts';
 import type { HandOver, Host } from './host.ts';
 import { jobOf, nowOf, type Job, type Run } from './job.ts';
 import { applyEdits } from './positions.ts';
-import { OutOfTime } from './reading.ts';
+import { OutOfTime } from './read-limit.ts';
 import { fixReferencedPositions } from './run.ts';
 import { withKnownTables, withTables } from './tables/discovery.ts';
 import { chosenDatasets } from './waves.ts';

@@ -8,7 +8,8 @@ import type { Extract } from './extract.ts';
 import { fanOut, peek } from './fan-out.ts';
 import type { Job } from './job.ts';
 import { planPacking, readPacked, type Unpacking } from './packed-read.ts';
-import { contentOf, once, OutOfTime, reading, type Reading, type ReadOrder } from './reading.ts';
+import { OutOfTime } from './read-limit.ts';
+import { contentOf, once, reading, type Reading, type ReadOrder } from './reading.ts';
 import { openSieve } from './watermark/sieve.ts';
 import { positionAfter } from './watermark/window.ts';
 

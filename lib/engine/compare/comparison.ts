@@ -10,7 +10,7 @@ import {
 } from '../chunks/slice.ts';
 import { whyNoChunks } from '../chunks/start.ts';
 import { hasHalfItsTime, nowOf, type Job } from '../job.ts';
-import { OutOfTime } from '../reading.ts';
+import { OutOfTime, ReadLimit } from '../read-limit.ts';
 import { concealing } from './conceal.ts';
 import { findDifferences, type Differences, type KeyRows, type PendingTest } from './differences.ts';
 import { keepRows, readKeptRows, sizeOf } from './kept-rows.ts';
@@ -172,30 +172,22 @@ function inOnePiece(
   return within(job, pairing, allowedMs, () => findDifferences(sides, scratch, pendingTest));
 }
 
-/** Closes both sessions when the time is up. */
 async function within<T>(
-  { connections, run }: Job,
+  job: Job,
   { sourceDb, db }: Pairing,
   allowedMs: number,
   read: () => Promise<T>,
 ): Promise<T> {
-  let overdue = false;
-  const interrupt = (): void => {
-    overdue = true;
-    for (const session of [sourceDb, db]) void connections.drop(session);
-  };
-  const timer = allowedMs === Infinity ? undefined : setTimeout(interrupt, Math.max(0, allowedMs));
+  const limit = new ReadLimit(job, [sourceDb, db], allowedMs);
   try {
     const result = await read();
-    // A session that is closed under a read may end it as if it were complete.
-    run.signal.throwIfAborted();
-    if (!overdue) return result;
+    limit.confirmComplete();
+    return result;
   } catch (error) {
-    if (!overdue) throw error;
+    throw limit.explain(error);
   } finally {
-    clearTimeout(timer);
+    limit.lift();
   }
-  throw new OutOfTime();
 }
 
 function tooLong(why: string): Error {

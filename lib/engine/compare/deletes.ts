@@ -11,7 +11,7 @@ import type { Delivery } from '../delivery.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import { nowOf, type Job } from '../job.ts';
-import { OutOfTime } from '../reading.ts';
+import { OutOfTime } from '../read-limit.ts';
 import { isRefusal } from '../rejects/search.ts';
 import { RowSpool } from '../row-spool.ts';
 import { textsOf } from './comparable.ts';

@@ -6,7 +6,7 @@ import { LeaseLost } from '../../state/store.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import type { Delivery } from '../delivery.ts';
 import { hasHalfItsTime, nowOf, type Job } from '../job.ts';
-import { OutOfTime } from '../reading.ts';
+import { OutOfTime } from '../read-limit.ts';
 import { copyFile, discardCopy } from './copy.ts';
 import { entryOf, Ledger } from './ledger.ts';
 import { isUnchanged, mayYetBeFilled } from './listing.ts';

@@ -2,7 +2,7 @@ import type { FileSource } from '../../config/model.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
 import { nowOf, type Job } from '../job.ts';
-import { OutOfTime } from '../reading.ts';
+import { OutOfTime } from '../read-limit.ts';
 import { takesBytes } from './copy.ts';
 import { Intake } from './intake.ts';
 import { listFiles, settled, sidecarsOf } from './listing.ts';
