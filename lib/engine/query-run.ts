@@ -128,7 +128,8 @@ async function startChunks(
   for (const delivery of unfinished(deliveries)) {
     await delivery.attempt(async () => {
       await delivery.settle();
-      await delivery.checkpoint.save({ value: { ...extract.position, backfill } });
+      // The long extract holds its own tokens. If it outlasts this run, the next keeps those for the delta after it.
+      await delivery.checkpoint.save({ value: { ...extract.position, referenced: undefined, backfill } });
     });
   }
   return { source, extract, backfill };

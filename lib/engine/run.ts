@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Scenario } from '../config/model.ts';
+import type { Dataset, Scenario } from '../config/model.ts';
 import { AgentError, messageOf } from '../data/errors.ts';
 import {
   keys,
@@ -12,7 +12,7 @@ import { Delivery, hasEnded } from './delivery.ts';
 import { referencedBy } from './grouping.ts';
 import type { Host, RunOptions, RunReport } from './host.ts';
 import { jobOf, nowOf, xmlRunnerOf, type Run } from './job.ts';
-import { keepTokens } from './kept-tokens.ts';
+import { followersOf, keepTokens } from './kept-tokens.ts';
 import { applyEdits } from './positions.ts';
 import { sweepRejects } from './rejects/file.ts';
 import { rememberTables, withTables } from './tables/discovery.ts';
@@ -36,12 +36,13 @@ export async function runScenario(
     const failedStep = error instanceof AgentError ? error.step : undefined;
     return { ...(await failRun(host, declared, options, error)), failedStep };
   }
-  chosenDatasets(scenario, options);
+  const chosen = chosenDatasets(scenario, options);
   return start(host, scenario, options, async (run) => {
     await rememberTables(host, scenario, run.lease);
     if ((await applyEdits(host, scenario, run.lease)).length > 0) run.archive.expectLeftovers();
-    await fixReferencedPositions(run);
-    if (!options.range) await keepTokens(run, chosenDatasets(scenario, options));
+    const followers = options.range ? [] : followersOf(scenario, chosen);
+    await fixReferencedPositions(run, followers);
+    await keepTokens(run, followers);
   });
 }
 
@@ -135,9 +136,9 @@ async function sweep(run: Run): Promise<void> {
 }
 
 /** Tokens stand for the positions at the start of the run, whichever dataset moves first. */
-export async function fixReferencedPositions(run: Run): Promise<void> {
+export async function fixReferencedPositions(run: Run, followers: Dataset[] = []): Promise<void> {
   const { scenario, record } = run;
-  const names = new Set(chosenDatasets(scenario, record.options).flatMap(referencedBy));
+  const names = new Set([...chosenDatasets(scenario, record.options), ...followers].flatMap(referencedBy));
   for (const dataset of scenario.datasets.filter(({ name }) => names.has(name))) {
     const positions: HandedOverRun['referenced'][string] = {};
     for (const destination of dataset.destinations) {

@@ -269,6 +269,68 @@ describeWith([needsPostgres], 'watermarks', () => {
     expect(await column('table lines')).toEqual(['1', '2', '3']);
   });
 
+  /** LINES follows the watermark of ITEMS. */
+  async function withLines(settings: Parameters<typeof datasetKeys>[1] = {}) {
+    const lines = datasetKeys('lines', {
+      full: 'select * from lines',
+      delta: 'select lines.* from lines join items on id = item where changed > {ITEMS_HIGH_WATERMARK}',
+      action: 'merge',
+      keys: 'line',
+      destinations: 'db',
+      ...settings,
+    });
+    const setup = `${ITEMS}; create table lines (line int, item int)`;
+    const { source, ...rest } = await shop(server, setup, { destinations: 'db' }, lines);
+    const add = (item: number, line: number) =>
+      source.sql(
+        `insert into items values (${item}, 'a', '2025-01-0${item}'); insert into lines values (${line}, ${item})`,
+      );
+    return { ...rest, add };
+  }
+
+  it("keeps another dataset's token through runs of that dataset alone", async () => {
+    const { agent, add, column } = await withLines();
+    await add(1, 1);
+    await agent.run();
+    for (const id of [2, 3]) {
+      await add(id, id);
+      expect(await agent.run({}, { datasets: ['items'] })).toEqual([1]);
+    }
+    expect([await agent.run(), await agent.run()]).toEqual([
+      [0, 2],
+      [0, 0],
+    ]);
+    expect(await column('select line from lines order by 1')).toEqual(['1', '2', '3']);
+  });
+
+  it("keeps another dataset's token through a long extract that takes several runs", async () => {
+    const { agent, copy, add, column } = await withLines({ 'chunk.rows': 1 });
+    await copy.sql('create table lines (line int constraint small check (line < 20), item int)');
+    await add(1, 10);
+    await add(2, 20);
+    await agent.failure();
+    // These fall into the chunk that is already loaded.
+    await add(3, 3);
+    await agent.failure();
+    await add(4, 4);
+    await copy.sql('alter table lines drop constraint small');
+    expect([await agent.run(), await agent.run(), await agent.run()]).toEqual([
+      [1, 1],
+      [0, 2],
+      [0, 0],
+    ]);
+    expect(await column('select line from lines order by 1')).toEqual(['3', '4', '10', '20']);
+  });
+
+  it("reads nothing again after a long extract that ends in one run, by another dataset's token", async () => {
+    const { agent, add } = await withLines({ 'chunk.rows': 1 });
+    for (const id of [1, 2]) await add(id, id);
+    expect([await agent.run(), await agent.run()]).toEqual([
+      [2, 2],
+      [0, 0],
+    ]);
+  });
+
   it.each([
     'changed > {ITEMS_LAST_TIMESTAMP}',
     'changed > {ITEMS_LAST_DATE} + {ITEMS_LAST_TIME}',

@@ -72,7 +72,9 @@ async function finish(job: Job, long: LongExtract, delivery: Delivery, lanes: La
 
     const hadRows = lanes.some(({ progress }) => progress.value.rows > 0);
     const loaded = hadRows || job.scenario.emptyDatasets || job.dataset.action === 'replace';
-    const next = async (): Promise<typeof position> => ({ ...position, runId: record.runId });
+    // Other datasets may have moved on since the first chunks were read.
+    const { referenced } = checkpoint.value;
+    const next = async (): Promise<typeof position> => ({ ...position, referenced, runId: record.runId });
     const gathered = lanes.flatMap(({ progress }) => progress.current.gathered ?? []);
     await target.finishChunks(
       { checkpoint, content: contentOf(extract, source), rows: noRows(), next, gathered },
