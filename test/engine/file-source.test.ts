@@ -312,6 +312,23 @@ describeWith([needsPostgres], 'file sources', () => {
       expect(copies()).toEqual({ 'a.csv': 'of items', 'a.csv.bak': 'of twin' });
     });
 
+    test('keeps both files when two datasets publish one name at the same moment', async () => {
+      const other = 'file.source.other.url=other/*\nfile.source.other.settle=0\n';
+      const twin = datasetKeys('twin', { source: 'other', destinations: 'files' });
+      const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' }, other + twin);
+      drop('a.csv', 'of items');
+      drop('a.csv', 'of twin', 0, 'other');
+      const waiting: (() => void)[] = [];
+      const abreast = withStores((store) => ({
+        async publish(file) {
+          await new Promise<void>((go) => waiting.push(go) > 1 && waiting.forEach((each) => each()));
+          return store.publish(file);
+        },
+      }));
+      await agent.run({ ...abreast, retryDelaysMs: [0] });
+      expect(Object.values(copies()).sort()).toEqual(['of items', 'of twin']);
+    });
+
     test('takes another name when someone takes its own during the upload', async () => {
       const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' });
       drop('a.csv', 'ours');
@@ -320,6 +337,20 @@ describeWith([needsPostgres], 'file sources', () => {
       }));
       await agent.run({ ...rival, retryDelaysMs: [0] });
       expect(Object.values(copies())).toEqual(['theirs', 'ours']);
+    });
+
+    test("does not take a rival's file of the same size for its own, when what it staged is gone", async () => {
+      const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' });
+      drop('a.csv', 'ours');
+      const rival = withStores((store) => ({
+        async stage(name, bytes) {
+          const staged = await store.stage(name, bytes);
+          if (name === 'a.csv') await store.discard(name).then(() => drop(name, 'hers', 0, 'out'));
+          return staged;
+        },
+      }));
+      await agent.run({ ...rival, retryDelaysMs: [0] });
+      expect(Object.values(copies())).toEqual(['hers', 'ours']);
     });
 
     describeWith([needsSshd], 'over SFTP', () => {

@@ -78,6 +78,18 @@ export function storeContract(newPlace: () => Place | Promise<Place>) {
     expect(await text(store.read('ORDERS_1.csv'))).toBe('other');
   });
 
+  test('publishes only one of two files that want a name at the same moment', async () => {
+    const { store, location } = await setUp();
+    const contents = ['first', 'second'];
+    const stores = [store, await open(location)];
+    const files = [];
+    for (const [at, each] of stores.entries()) files.push(await each.stage('a.csv', bytesOf(contents[at]!)));
+    const outcomes = await Promise.allSettled(files.map((file, at) => stores[at]!.publish(file)));
+    const winners = contents.filter((_, at) => outcomes[at]!.status === 'fulfilled');
+    expect(winners).toEqual([await text(store.read('a.csv'))]);
+    expect(outcomes).toContainEqual({ status: 'rejected', reason: expect.any(NameTaken) });
+  });
+
   test('does not publish a file whose size is not the one that was sent', async () => {
     const { store } = await setUp();
     const file = await store.stage('ORDERS_1.csv', bytesOf('cut'));

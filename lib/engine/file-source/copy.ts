@@ -34,6 +34,10 @@ export async function copyFile(
   await checkpoint.save({ value: { ...checkpoint.value, copying } });
   const staged = await store.stage(copying, bytes);
   const value = { ...(await next()), copying: undefined };
+  const inTheWay = (): Error =>
+    transient(`Another writer got in the way of ${copying} in ${store.description}.`);
+  // A rival may have discarded what we staged, and its file of the same size would then pass for ours.
+  if (await store.stat(copying)) throw inTheWay();
   await checkpoint.propose({ loadId: randomUUID(), rows: 0, value, sealed: [staged] });
   const outcome = await store.publish(staged).catch((error: unknown) => {
     if (error instanceof NameTaken) return 'taken';
@@ -42,7 +46,7 @@ export async function copyFile(
   if (outcome !== 'published') {
     // Nobody can have seen it, and the source still has the file.
     await checkpoint.save({ pending: undefined });
-    throw transient(`Another writer got in the way of ${copying} in ${store.description}.`);
+    throw inTheWay();
   }
   await checkpoint.adopt({});
 }
