@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, renameSync, rmSync, utimesSync } from 'node:fs';
+import { appendFileSync, closeSync, openSync, readdirSync, renameSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -248,6 +248,18 @@ describeWith([needsPostgres], 'file sources', () => {
       appendFileSync(opened, csv(2));
       await agent.run();
       expect(await ids()).toEqual([2]);
+    });
+
+    test('copies one that its writer has only opened, but does not take it away', async () => {
+      const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' });
+      const writer = openSync(drop('a.csv', ''), 'a');
+      await agent.run();
+      await agent.run();
+      expect(copies()).toEqual({ 'a.csv': '' });
+      appendFileSync(writer, csv(1));
+      closeSync(writer);
+      await agent.run();
+      expect([Object.values(copies()), agent.files('in')]).toEqual([['', csv(1)], []]);
     });
 
     test('neither commits nor removes one that changes while it is read', async () => {

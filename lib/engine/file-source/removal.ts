@@ -3,7 +3,7 @@ import type { Store, StoredFile } from '../../stores/store.ts';
 import type { Job } from '../job.ts';
 import { readCheckpoint } from '../positions.ts';
 import { Ledger } from './ledger.ts';
-import { isUnchanged, sidecarsOf } from './listing.ts';
+import { isUnchanged, mayYetBeFilled, sidecarsOf } from './listing.ts';
 
 /** Removes the files that every destination has committed, in every dataset of the scenario that reads them. */
 export async function removeDelivered(
@@ -28,7 +28,7 @@ export async function removeDelivered(
   const stillDescribing = sidecarsOf([...needed]);
   for (const file of files.filter((each) => !needed.has(each) && !stillDescribing.has(each.name))) {
     run.signal.throwIfAborted();
-    if (!(await isUnchanged(store, file))) continue;
+    if (mayYetBeFilled(job, file) || !(await isUnchanged(store, file))) continue;
     await store.remove(file.name);
     if (source.allowDuplicates) for (const ledger of ledgers) await ledger.forget(run.lease, file);
   }
