@@ -13,6 +13,7 @@ import { describeWith } from '../support/servers.ts';
 import { needsSshd, useSshd } from '../support/sshd.ts';
 import { webService } from '../support/web-service.ts';
 import { dyingAt, inbox, withStores } from './file-source-support.ts';
+import { shop } from './shop.ts';
 
 const csv = (...ids: (number | string)[]) => `id,note\n${ids.map((id) => `${id},n${id}\n`).join('')}`;
 const ITEMS = 'create table items (id int, note text)';
@@ -596,6 +597,18 @@ describeWith([needsPostgres], 'file sources', () => {
         [1, 2],
         [csv(1), csv(2)],
       ]);
+    });
+
+    test('as a destination, gets the rest of a load after a fault, with no warning of the parts that it has', async () => {
+      let posts = 0;
+      const { origin, requests } = await webService(() => ({ status: ++posts === 2 ? 500 : 200 }));
+      const hook = `destination.hook.url=${origin}\nformat.max.rows.in.file=1\n`;
+      const setup = `${ITEMS}; insert into items values (1), (2)`;
+      const settings = { destinations: 'hook', delta: undefined, 'high.watermark.field': undefined };
+      const { agent } = await shop(server, setup, settings, hook);
+      expect(await agent.run({ retryDelaysMs: [0] })).toEqual([2]);
+      expect(requests.map(({ body }) => /\d/.exec(body.toString())![0])).toEqual(['1', '2', '2']);
+      expect(agent.notices()).toEqual([]);
     });
 
     test('as a destination, gets each file under one key after a crash at any step', async () => {

@@ -29,7 +29,9 @@ export class FileTarget implements Target {
     if (!pending && draft === undefined) return 0;
     return this.#withStore(async (store) => {
       if (!pending) return discardDraft(store, checkpoint).then(() => 0);
-      for (const name of await publishSealed(store, checkpoint)) {
+      const gone = await publishSealed(store, checkpoint);
+      // A web service's parts wait in our own state, and leave it only by being delivered.
+      for (const name of store.request ? [] : gone) {
         this.#warn(
           `${name}, from an interrupted run, is not in ${store.description}. If no reader has taken it, ` +
             'someone removed it while it was staged: load those rows again with `run --from --to`.',
