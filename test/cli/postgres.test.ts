@@ -175,6 +175,8 @@ describeWith([needsPostgres], 'commands on PostgreSQL', () => {
     expect(await warnings()).toBeNull();
     await home.cli('run');
     expect(await warnings()).toBeNull();
+    home.override('scenario.shop.ORDERS.load.columns=true');
+    expect(await warnings()).toBeNull();
     home.override('scenario.shop.ORDERS.table=ordres');
     expect(await warnings()).toEqual(['The table is missing in copy']);
   });

@@ -31,7 +31,9 @@ export function shaped(target: Target, { host, dataset }: Setting, destination: 
     deliverChunk: (load, id) => target.deliverChunk(shape(load), id),
     finishChunks: (load, id, runHooks) => target.finishChunks(shape(load), id, runHooks),
     // The table's type of a masked column is not that of the clear value.
-    columns: async () => (await target.columns?.())?.filter(({ name }) => indexOfName(masked, name) < 0),
+    columns:
+      target.columns &&
+      (async () => (await target.columns!())?.filter(({ name }) => indexOfName(masked, name) < 0)),
     async plan(content) {
       const plan = await target.plan(shape({ content }).content);
       const stamps = dataset.loadColumns ? ['add _loaded_at and _load_id to each row'] : [];
