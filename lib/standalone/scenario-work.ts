@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { localAgent } from '../engine/agent.ts';
 import type { Monitor } from '../monitoring/monitor.ts';
+import { Turns } from '../stores/turns.ts';
 import { monitoredRun, type Home } from './home.ts';
 
 const BUSY_PAUSE_MS = 5000;
@@ -12,7 +13,7 @@ export class ScenarioWork {
   readonly #home: () => Home;
   readonly #stopping: AbortSignal;
   readonly #cancelling = new AbortController();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #turns = new Turns();
 
   constructor(monitor: Monitor, home: () => Home, stopping: AbortSignal) {
     this.#monitor = monitor;
@@ -44,10 +45,8 @@ export class ScenarioWork {
 
   /** Gives undefined for work that did not start, or that threw, which the monitor has then reported. */
   #inTurn<T>(scenario: string, work: (home: Home) => Promise<T>): Promise<T | undefined> {
-    const turn = Promise.resolve(this.#turns.get(scenario))
-      .then(() => (this.#stopping.aborted ? undefined : work(this.#home())))
+    return this.#turns
+      .take(scenario, async () => (this.#stopping.aborted ? undefined : work(this.#home())))
       .catch(() => undefined);
-    this.#turns.set(scenario, turn);
-    return turn;
   }
 }
