@@ -1,4 +1,4 @@
-import { CreateTableCommand, DynamoDBClient, PutItemCommand } from '@aws-sdk/client-dynamodb';
+import { DynamoDBClient, PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { CreateBucketCommand, DeleteObjectCommand, ListObjectsV2Command, S3Client } from '@aws-sdk/client-s3';
 import { buffer } from 'node:stream/consumers';
 import { expect, it } from 'vitest';
@@ -8,6 +8,7 @@ import { keys } from '../../lib/state/records.ts';
 import { needsMoto, useMoto } from '../support/moto.ts';
 import { describeWith } from '../support/servers.ts';
 import { leaseOn, stateStoreContract } from './contract.ts';
+import { createStateTable } from './dynamo-table.ts';
 import sample from './fixtures/format-1-item.json' with { type: 'json' };
 
 describeWith([needsMoto], 'the DynamoDB state store', () => {
@@ -19,17 +20,7 @@ describeWith([needsMoto], 'the DynamoDB state store', () => {
     const dynamo = new DynamoDBClient({ endpoint: moto.endpoint });
     const s3 = new S3Client({ endpoint: moto.endpoint, forcePathStyle: true });
     await s3.send(new CreateBucketCommand({ Bucket: name }));
-    await dynamo.send(
-      new CreateTableCommand({
-        TableName: name,
-        BillingMode: 'PAY_PER_REQUEST',
-        AttributeDefinitions: ['pk', 'sk'].map((AttributeName) => ({ AttributeName, AttributeType: 'S' })),
-        KeySchema: [
-          { AttributeName: 'pk', KeyType: 'HASH' },
-          { AttributeName: 'sk', KeyType: 'RANGE' },
-        ],
-      }),
-    );
+    await createStateTable(name, dynamo);
     const objects = async () =>
       ((await s3.send(new ListObjectsV2Command({ Bucket: name }))).Contents ?? []).map(({ Key }) => Key!);
     return {
