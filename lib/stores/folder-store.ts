@@ -5,12 +5,10 @@ import { AgentError, terminal } from '../data/errors.ts';
 import type { FileSystem } from './file-system.ts';
 import { confirmSize, MeteredContent } from './metered.ts';
 import { checkedName, isSafeName } from './names.ts';
+import { publishInTurn } from './publishing.ts';
 import { NameTaken, type StagedFile, type Store, type StoredFile } from './store.ts';
-import { Turns } from './turns.ts';
 
 const STAGED = /^\.(.+)\.[0-9a-f]{8}\.part$/;
-
-const publishing = new Turns();
 
 /** Stages a file under a hidden name at the top of the folder, and publishes it by renaming. */
 export class FolderStore implements Store {
@@ -39,9 +37,7 @@ export class FolderStore implements Store {
   }
 
   publish(file: StagedFile): Promise<'published' | 'gone'> {
-    // A rename replaces what it finds, so nothing may take the name between the look and the rename.
-    const place = `${this.description}/${file.name}`.toLowerCase();
-    return publishing.take(place, () => this.#publish(file));
+    return publishInTurn(this.description, file.name, () => this.#publish(file));
   }
 
   #publish(file: StagedFile): Promise<'published' | 'gone'> {

@@ -10,6 +10,7 @@ import type { Location } from '../../config/model.ts';
 import { unless } from '../calls.ts';
 import { confirmSize, MeteredContent } from '../metered.ts';
 import { checkedName, isSafeName } from '../names.ts';
+import { publishInTurn } from '../publishing.ts';
 import { NameTaken, type StagedFile, type Store, type StoredFile, type StoreOptions } from '../store.ts';
 import { Bucket, nameOf, statusOf } from './bucket.ts';
 import { Upload } from './upload.ts';
@@ -44,6 +45,10 @@ class S3Store implements Store {
   }
 
   publish(file: StagedFile): Promise<'published' | 'gone'> {
+    return publishInTurn(this.description, file.name, () => this.#publish(file));
+  }
+
+  #publish(file: StagedFile): Promise<'published' | 'gone'> {
     return this.#doing(`publish ${file.name}`, async () => {
       const upload = new Upload(this.#bucket, this.#address(file.name).Key, file.handle!);
       const parts = await upload.parts();
