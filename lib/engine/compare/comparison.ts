@@ -178,6 +178,7 @@ async function within<T>(
   allowedMs: number,
   read: () => Promise<T>,
 ): Promise<T> {
+  if (allowedMs <= 0) throw new OutOfTime();
   const limit = new ReadLimit(job, [sourceDb, db], allowedMs);
   try {
     const result = await read();
