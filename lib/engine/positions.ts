@@ -36,7 +36,11 @@ export async function applyEdits(
     for (const { name } of dataset.destinations) {
       const edit = editFor(edits, dataset, name);
       if (!edit) continue;
-      const edited = applyEdit(await readCheckpoint(host, scenario, dataset.name, name), edit);
+      const before = await readCheckpoint(host, scenario, dataset.name, name);
+      const edited = applyEdit(before, edit);
+      // A file that was moved does not come again, so its waiting rows are the only copy.
+      if (dataset.source.kind === 'files' && dataset.source.action === 'move')
+        edited.rejects = before?.rejects;
       await lease.advance(keys.position(dataset.name, name), { ...edited, revision: edited.revision + 1 });
     }
   }

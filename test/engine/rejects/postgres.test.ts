@@ -328,6 +328,19 @@ describeWith([needsPostgres], 'rejected rows on PostgreSQL', () => {
     expect(await rejects.ids()).toEqual([4]);
   });
 
+  it.each(['move', 'copy'])("keeps a file's refused row once through a reset (%s)", async (action) => {
+    const { agent, db, drop } = await inbox(server, { action }, { 'max.rejects': 1, action: 'merge' });
+    const rejects = rejectsOf(agent);
+    await db.sql('create table items (id int primary key check (id < 2))');
+    drop('a.csv', 'id\n1\n2\n', 1);
+    await agent.run();
+    await agent.edit({ dataset: 'ITEMS', loaded: false });
+    await agent.run();
+    await db.sql('alter table items drop constraint items_id_check');
+    expect(await rejects.replay()).toMatchObject({ loaded: 1, waiting: 0 });
+    expect(await db.sql('select id from items order by id')).toEqual([['1'], ['2']]);
+  });
+
   it("keeps no masked column's clear value, and masks a replayed row once", async () => {
     const mask = { mask: 'mail:hash,pin:null', 'load.columns': true };
     const { agent, db, drop } = await inbox(
