@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../data/errors.ts';
+import { isKnownDead, thisProcess, type ProcessIdentity } from '../data/process-identity.ts';
 import { ifPresent, whenUnlocked } from './disk.ts';
-import { isKnownDead, thisProcess, type ProcessIdentity } from './process-identity.ts';
 import { STATE_FORMAT_VERSION } from './records.ts';
 import type { Held } from './store.ts';
 

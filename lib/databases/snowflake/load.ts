@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdir, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, sep } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Batches } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
+import { draftName, removeIfAbandoned } from '../../data/drafts.ts';
 import { codeOf, AgentError, messageOf, terminal, transient } from '../../data/errors.ts';
 import type { TableName } from '../dialect.ts';
 import { rowsIn, type SentFile } from '../file-copier.ts';
@@ -24,7 +25,7 @@ export async function load(
   columns: Column[],
   batches: Batches,
 ): Promise<number> {
-  const local = await mkdtemp(join(tmpdir(), 'integration-agent-')).catch(diskError);
+  const local = await newLocalFolder().catch(diskError);
   const folder = `${randomUUID()}/`;
   const files: SentFile[] = [];
   let upload = Promise.resolve();
@@ -44,6 +45,14 @@ export async function load(
   }
   await copyFiles(session, table, columns, { stage, folder, files, purge: true });
   return rowsIn(files);
+}
+
+/** The driver uploads only files that have a name, so a killed load leaves its folder to the next. */
+async function newLocalFolder(): Promise<string> {
+  for (const name of await readdir(tmpdir()).catch(() => [])) removeIfAbandoned(tmpdir(), name);
+  const folder = join(tmpdir(), draftName());
+  await mkdir(folder, { mode: 0o700 });
+  return folder;
 }
 
 /** Read each file's batches to their end, which makes its `rows` final, before asking for the next. None is empty. */

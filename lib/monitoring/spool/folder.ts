@@ -1,13 +1,11 @@
-import { randomUUID } from 'node:crypto';
 import { readdirSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { setImmediate as breathe } from 'node:timers/promises';
+import { draftName, removeIfAbandoned } from '../../data/drafts.ts';
 import { flushFolder, ifPresent, makeFolder, whenUnlocked, writeFlushed } from '../../state/disk.ts';
 import type { Spool, SpooledFile } from './spool.ts';
 
 const FILES_BETWEEN_PAUSES = 500;
-const DRAFT = /^\.[\da-f-]{36}$/;
-const ABANDONED_AFTER_MS = 3_600_000;
 
 /** Reads are synchronous, so that `/health` does not queue behind a load's work on the thread pool. */
 export class FolderSpool implements Spool {
@@ -19,7 +17,7 @@ export class FolderSpool implements Spool {
 
   async write(name: string, text: string): Promise<void> {
     const path = join(this.#root, name);
-    const draft = join(dirname(path), `.${randomUUID()}`);
+    const draft = join(dirname(path), draftName());
     await makeFolder(dirname(path));
     try {
       await writeFlushed(draft, text);
@@ -39,7 +37,7 @@ export class FolderSpool implements Spool {
     const files: SpooledFile[] = [];
     for (const entry of ifPresent(() => readdirSync(join(this.#root, folder))) ?? []) {
       const name = posix.join(folder, entry);
-      if (DRAFT.test(entry)) removeIfAbandoned(join(this.#root, name));
+      removeIfAbandoned(join(this.#root, folder), entry);
       if (entry.startsWith('.') || !name.startsWith(prefix)) continue;
       const stats = statSync(join(this.#root, name), { throwIfNoEntry: false });
       if (!stats?.isFile()) continue;
@@ -50,14 +48,5 @@ export class FolderSpool implements Spool {
 
   async remove(name: string): Promise<void> {
     await whenUnlocked(() => rmSync(join(this.#root, name), { force: true }));
-  }
-}
-
-/** A process that is killed while it writes leaves its draft. */
-function removeIfAbandoned(draft: string): void {
-  try {
-    if (Date.now() - statSync(draft).mtimeMs > ABANDONED_AFTER_MS) rmSync(draft);
-  } catch {
-    // It has just been renamed, or this reader may not remove it.
   }
 }

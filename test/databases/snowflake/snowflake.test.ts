@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -6,6 +6,7 @@ import type { Connection } from '../../../lib/config/model.ts';
 import { RowBatch } from '../../../lib/data/batch.ts';
 import { readOptions } from '../../../lib/databases/snowflake/options.ts';
 import { insertRow } from '../../../lib/databases/sql.ts';
+import { draftOfDeadProcess } from '../../support/drafts.ts';
 import { freePort, temporaryFolder } from '../../support/servers.ts';
 import {
   snowflakePassword,
@@ -159,6 +160,18 @@ describe('values', () => {
     await load(rows);
     expect(await account.sql('select * from t')).toEqual(rows);
   });
+});
+
+test('a load clears away the files that a killed one left', async () => {
+  const { load } = await start('create table t (v varchar)');
+  const folder = temporaryFolder();
+  vi.stubEnv('TMPDIR', folder);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const left = join(folder, draftOfDeadProcess());
+  mkdirSync(left);
+  writeFileSync(join(left, '000001.csv.gz'), 'rows');
+  await load([['a']]);
+  expect(readdirSync(folder)).toEqual([]);
 });
 
 test('a long load goes up in parts, two at most on disk, and a refusal counts rows across them', async () => {

@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { codeOf } from '../data/errors.ts';
+import { codeOf } from './errors.ts';
 
 export interface ProcessIdentity {
   pid: number;
