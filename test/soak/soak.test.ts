@@ -1,30 +1,30 @@
-import { execFile, execFileSync, spawn, type ChildProcess } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
-import {
-  CreateBucketCommand,
-  GetObjectCommand,
-  ListMultipartUploadsCommand,
-  paginateListObjectsV2,
-  S3Client,
-} from '@aws-sdk/client-s3';
+import { CreateBucketCommand, ListMultipartUploadsCommand, S3Client } from '@aws-sdk/client-s3';
 import fc from 'fast-check';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { needsMariaDb, useMariaDb } from '../support/mariadb.ts';
 import { needsMoto, useMoto } from '../support/moto.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
 import { describeWith, temporaryFolder } from '../support/servers.ts';
 import { needsSshd, useSshd } from '../support/sshd.ts';
+import { caughtUp, startAgent } from './agent-process.ts';
+import { expectExactCopies, filesInBucket, filesInFolder } from './audit.ts';
 import { faultyLine } from './faulty-line.ts';
+import { canMount, smallDisk } from './small-disk.ts';
 import { startWriter, TABLES } from './writer.ts';
 
 const isLong = process.env.MODE === 'soak';
 const FAULTS = Number(process.env.SOAK_FAULTS ?? (isLong ? 500 : 14));
 const SEED = Number(process.env.SOAK_SEED ?? 2026);
-const AGENT = 'dist/integration-agent.js';
+const SNAPSHOTS = process.env.SOAK_SNAPSHOTS;
+/** Two datasets, each with four destinations. */
+const PAIRS = 8;
+/** An SFTP server is given five minutes to flush a file. */
+const CATCH_UP_MS = isLong ? 420_000 : 90_000;
+const TEMPORARY = /[0-9a-f]{8}-[0-9a-f-]{27}|\.integration-agent-|\.(tmp|part)$/;
 const needsLinux = { installed: process.platform === 'linux', hint: 'Linux, for prlimit and /proc' };
 
 function seeded(seed: number) {
@@ -42,26 +42,6 @@ function scenario(name: string, destinations: string) {
     scenario.${name}.${table}.action=${action}
     scenario.${name}.${table}.destinations=${destinations}`;
   return `scenario.${name}.cron=200${dataset('items', 'merge')}${dataset('events', 'insert')}\n`;
-}
-
-function usageOf({ pid }: ChildProcess) {
-  const rssKb = /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1];
-  return { mib: Math.round(Number(rssKb) / 1024), handles: readdirSync(`/proc/${pid}/fd`).length };
-}
-
-/** Waits until every dataset has had a good load, begun from now on, at every destination. */
-async function caughtUp(home: string) {
-  const since = new Date().toISOString();
-  const show = [AGENT, 'state', 'show', '--json', '--home', home];
-  const isGood = ({ last }: any) => ['loaded', 'unchanged'].includes(last?.status) && last.startedAt > since;
-  await vi.waitFor(
-    async () => {
-      const { positions } = JSON.parse((await promisify(execFile)(process.execPath, show)).stdout);
-      expect(positions.filter(isGood), JSON.stringify(positions)).toHaveLength(8);
-    },
-    // An SFTP server is given five minutes to flush a file.
-    { timeout: isLong ? 420_000 : 90_000, interval: 1000 },
-  );
 }
 
 describeWith(
@@ -93,9 +73,10 @@ describeWith(
         const [databaseLines, fileLines] = [lines.slice(0, 3), lines.slice(3)];
         const through = (at: number, properties: string) =>
           properties.replace(`:${ports[at]}`, `:${lines[at]!.port}`);
-        const home = temporaryFolder();
-        const scratch = temporaryFolder();
-        mkdirSync(join(home, 'config'));
+        const disk = canMount ? await smallDisk() : undefined;
+        const root = disk?.folder ?? temporaryFolder();
+        const [home, scratch] = [join(root, 'home'), join(root, 'scratch')];
+        for (const folder of [join(home, 'config'), scratch]) mkdirSync(folder, { recursive: true });
         writeFileSync(
           join(home, 'config/integration-agent.properties'),
           `agent-id=soak\nclient=Soak\nweb.server.enabled=false\nformat.connector=jsonl\nformat.max.rows.in.file=100
@@ -108,18 +89,7 @@ describeWith(
        ${scenario('tables', 'postgres,maria')}${scenario('files', 'lake,vault')}`,
         );
 
-        function start(command: string) {
-          const child = spawn(process.execPath, [AGENT, command, '--home', home], {
-            env: { ...process.env, TMPDIR: scratch, NODE_DISABLE_COMPILE_CACHE: '1' },
-          });
-          let output = '';
-          for (const stream of [child.stdout, child.stderr])
-            stream.on('data', (text) => (output = (output + text).slice(-3000)));
-          const exited = once(child, 'exit');
-          const end = (signal?: NodeJS.Signals) => (signal && child.kill(signal), exited);
-          onTestFinished(() => void child.kill('SIGKILL'));
-          return { child, end, output: () => output };
-        }
+        const start = (command: string) => startAgent(command, home, scratch);
         let service = start('standalone');
         const stopWriter = startWriter(source, seeded(SEED + 1));
         onTestFinished(stopWriter);
@@ -138,7 +108,7 @@ describeWith(
             service = start('standalone');
             await sleep(700);
           },
-          restart: () => pick([async () => void postgres.restart(), mariaDb.restart])(),
+          restart: () => pick([async () => void postgres.restart(), mariaDb.restart, sshd.restart])(),
           cut: async () => lineInUse().cut(),
           async silence() {
             const line = lineInUse();
@@ -148,12 +118,15 @@ describeWith(
             line.silence(false);
           },
           silenceForGood: () => abandon(pick(databaseLines)),
-          // To the process, a limit on file size is a disk that takes no more.
           async fullDisk() {
-            limitFiles(pick(['0', '700']));
+            // A limit on file size cuts a write short at any byte, and stands in where no disk can be mounted.
+            const full = pick([disk, disk, undefined]);
+            if (full) full.fill(pick([0, 0, 1, 3]));
+            else limitFiles(pick(['0', '700']));
             await sleep(random() * 1000);
-            limitFiles('unlimited');
-            sawFullDisk ||= /EFBIG|too large/.test(service.output());
+            if (full) full.free();
+            else limitFiles('unlimited');
+            sawFullDisk ||= (disk ? /ENOSPC|no space/i : /EFBIG|too large/).test(service.output());
           },
           async secondAgent() {
             const second = start(pick(['run', 'standalone']));
@@ -162,16 +135,6 @@ describeWith(
           },
         };
 
-        /** The least that the service holds over a few seconds, once it has caught up. */
-        async function restingUsage() {
-          if (isLong) await caughtUp(home);
-          const samples: ReturnType<typeof usageOf>[] = [];
-          for (; samples.length < (isLong ? 300 : 30); await sleep(50)) samples.push(usageOf(service.child));
-          return {
-            mib: Math.min(...samples.map(({ mib }) => mib)),
-            handles: Math.min(...samples.map(({ handles }) => handles)),
-          };
-        }
         const injected: Record<string, number> = {};
         async function inject(count: number, kinds: (keyof typeof faults)[]) {
           for (let done = 0; done < count; done++) {
@@ -192,21 +155,26 @@ describeWith(
           'fullDisk',
           'secondAgent',
         ] as const;
-        const early = Math.ceil(FAULTS * 0.5);
-        const warmUp = Math.ceil(FAULTS * 0.1);
+        const [early, stage] = [Math.ceil(FAULTS / 2), Math.floor(FAULTS / 10)];
         await inject(
           early,
           survivable.toReversed().flatMap((kind, at) => (at % 2 ? [kind] : (['kill', kind] as const))),
         );
-        await inject(warmUp, [...survivable]);
-        const before = await restingUsage();
-        await inject(FAULTS - early - warmUp, [...survivable]);
-        const after = await restingUsage();
+        const usages = [];
+        for (const count of isLong
+          ? [FAULTS - early - 4 * stage, ...Array(4).fill(stage)]
+          : [FAULTS - early]) {
+          await inject(count, [...survivable]);
+          if (isLong) await caughtUp(home, PAIRS, CATCH_UP_MS);
+          usages.push(await service.usage(isLong ? 25 : 2));
+          console.log(usages.length, JSON.stringify(usages.at(-1)));
+          if (SNAPSHOTS) await service.writeHeapSnapshot(join(SNAPSHOTS, `${usages.length}.heapsnapshot`));
+        }
         // S3 and SFTP are given a minute to answer, so only the long run waits for that, and only once.
         if (isLong) await Promise.all(fileLines.map(abandon));
         await stopWriter();
         // No fresh process helps out: that would hide a service that a fault has left stuck.
-        await caughtUp(home);
+        await caughtUp(home, PAIRS, CATCH_UP_MS);
         expect(await service.end('SIGTERM'), service.output()).toEqual([0, null]);
 
         const sql = {
@@ -214,60 +182,8 @@ describeWith(
           postgres: await copy.session(),
           maria: await maria.session(),
         };
-        const trimmed = (rows: (string | null)[][]) =>
-          rows
-            .map(([id, note, price, changed]) =>
-              [
-                id,
-                note,
-                price,
-                changed!
-                  .replace('T', ' ')
-                  .replace(/(\.\d*?)0*$/, '$1')
-                  .replace(/\.$/, ''),
-              ].join(),
-            )
-            .sort();
-        const inFiles = (files: [string, string][], table: string) =>
-          trimmed(
-            files
-              .filter(([name]) => name.startsWith(table.toUpperCase()))
-              .flatMap(([, text]) => text.trim().split('\n'))
-              .map((line) =>
-                Object.values(JSON.parse(line.replace(/"price":([\d.]+)/, '"price":"$1"'))).map(String),
-              ),
-          );
-        const lake: [string, string][] = [];
-        for await (const { Contents = [] } of paginateListObjectsV2({ client: s3 }, { Bucket: 'lake' })) {
-          for (const { Key } of Contents) {
-            lake.push([
-              Key!,
-              await (await s3.send(new GetObjectCommand({ Bucket: 'lake', Key }))).Body!.transformToString(),
-            ]);
-          }
-        }
-        const vault = readdirSync(sshd.folder).map((name): [string, string] => [
-          name,
-          readFileSync(join(sshd.folder, name), 'utf8'),
-        ]);
-
-        // The writer gives each version of an item the values of an event.
-        const withoutId = (row: string) => row.slice(row.indexOf(','));
-        const written = new Set(trimmed(await sql.source('select * from events')).map(withoutId));
-        const counts: Record<string, number> = {};
-        for (const table of ['items', 'events']) {
-          const rows = trimmed(await sql.source(`select * from ${table}`));
-          counts[table] = rows.length;
-          expect(rows.length).toBeGreaterThan(100);
-          expect(trimmed(await sql.postgres(`select * from ${table}`))).toEqual(rows);
-          expect(trimmed(await sql.maria(`select * from ${table}`))).toEqual(rows);
-          for (const versions of [inFiles(lake, table), inFiles(vault, table)]) {
-            const distinct = new Set(versions);
-            expect(distinct.size).toBe(versions.length);
-            expect(versions.filter((row) => !written.has(withoutId(row)))).toEqual([]);
-            expect(table === 'events' ? versions : rows.filter((row) => distinct.has(row))).toEqual(rows);
-          }
-        }
+        const [lake, vault] = [await filesInBucket(s3, 'lake'), filesInFolder(sshd.folder)];
+        const rows = await expectExactCopies(sql.source, [sql.postgres, sql.maria], [lake, vault]);
 
         const tables = [['events'], ['integration_agent_receipts'], ['items']];
         expect(
@@ -277,24 +193,25 @@ describeWith(
         ).toEqual(tables);
         expect(await sql.maria('show tables')).toEqual(tables);
         expect(
-          [...lake, ...vault].map(([name]) => name).filter((name) => !/^[A-Z]+_\w+\.jsonl$/.test(name)),
+          [...lake, ...vault].map(({ name }) => name).filter((name) => !/^[A-Z]+_\w+\.jsonl$/.test(name)),
         ).toEqual([]);
         expect((await s3.send(new ListMultipartUploadsCommand({ Bucket: 'lake' }))).Uploads ?? []).toEqual(
           [],
         );
         expect(readdirSync(scratch)).toEqual([]);
         const inHome = readdirSync(join(home, 'data'), { recursive: true, encoding: 'utf8' });
-        expect(inHome.filter((name) => /[0-9a-f]{8}-[0-9a-f-]{27}|\.(tmp|part)$/.test(name))).toEqual([]);
+        expect(inHome.filter((name) => TEMPORARY.test(name))).toEqual([]);
         expect(inHome.filter((name) => name.includes('window-')).length).toBeLessThanOrEqual(8);
 
-        console.log(
-          JSON.stringify({ injected, rows: counts, files: lake.length + vault.length, before, after }),
-        );
+        console.log(JSON.stringify({ injected, rows, files: lake.length + vault.length }));
         // The short run is over before the process has warmed up.
         if (!isLong) return;
+        const [before, after] = [usages[0]!, usages.at(-1)!];
         expect(sawFullDisk).toBe(true);
-        expect(after.handles).toBeLessThanOrEqual(before.handles + 2);
-        expect(after.mib).toBeLessThanOrEqual(before.mib * 1.2);
+        expect(after.handles).toBeLessThanOrEqual(before.handles);
+        expect(after.liveMib).toBeLessThanOrEqual(before.liveMib + 1);
+        // Writing a snapshot takes memory that the process keeps.
+        if (!SNAPSHOTS) expect(after.residentMib).toBeLessThanOrEqual(before.residentMib * 1.2);
       },
     );
   },

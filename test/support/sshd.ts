@@ -20,13 +20,19 @@ export function useSshd() {
     /** As in `known_hosts`, without the host. */
     hostKeys: { ed25519: '', ecdsa: '' },
     fingerprint: '',
+    /** Open sessions live on, as they do when a system restarts its sshd. */
+    async restart() {
+      await stop?.();
+      stop = await startDaemon(sshd.port, program, args);
+    },
   };
   let home = '';
+  let args: string[] = [];
   let stop: (() => Promise<void>) | undefined;
 
   beforeAll(async () => {
     home = mkdtempSync(join(tmpdir(), 'agent-sshd-'));
-    const keygen = (...args: string[]) => execFileSync('ssh-keygen', args, { cwd: home, encoding: 'utf8' });
+    const keygen = (...flags: string[]) => execFileSync('ssh-keygen', flags, { cwd: home, encoding: 'utf8' });
     keygen('-q', '-t', 'ed25519', '-N', '', '-f', 'login');
     for (const type of ['ed25519', 'ecdsa'] as const) {
       keygen('-q', '-t', type, '-N', '', '-f', type);
@@ -52,12 +58,8 @@ export function useSshd() {
       'StrictModes=no',
       'UsePAM=no',
     ];
-    stop = await startDaemon(sshd.port, program, [
-      '-De',
-      '-f',
-      '/dev/null',
-      ...settings.flatMap((each) => ['-o', each]),
-    ]);
+    args = ['-De', '-f', '/dev/null', ...settings.flatMap((each) => ['-o', each])];
+    await sshd.restart();
   });
   afterAll(async () => {
     await stop?.();
