@@ -109,6 +109,7 @@ async function columnsOf(
         column?.type ?? (textual.has(table.names[index]!.toLowerCase()) ? { kind: 'text' } : undefined),
     ),
     conventions,
+    reading,
   );
   return table.names.map((name, index) => known[index] ?? { name, type: types[index]!, nullable: true });
 }

@@ -118,9 +118,47 @@ describe('what could mean two things', () => {
     ]);
   });
 
-  it('is refused where the column has both conventions', async () => {
-    const content = 'day\n25/12/2026\n12/25/2026\n03/04/2026\n';
-    await expect(read('f.csv', content, { targetColumns })).rejects.toThrow('line 4');
+  it.each([
+    ['date', '25/12/2026', '12/25/2026', '03/04/2026'],
+    ['decimal', '1,50', '2.75', '1.250'],
+  ])(
+    'is refused where a column of type %s has both conventions, in any order',
+    async (type, one, other, unclear) => {
+      const into = (...values: string[]) =>
+        read('f.csv', `id;v\n${values.map((value) => `1;${value}\n`).join('')}`, {
+          targetColumns: columnsOf({ id: 'integer', v: type }),
+        });
+      for (const [a, b] of [
+        [one, other],
+        [other, one],
+      ] as const) {
+        // The run of equal values fills several batches.
+        for (const values of [
+          [a, b, unclear],
+          [a, unclear, b],
+          [unclear, a, b],
+          [...Array(60_000).fill(a), unclear, b],
+        ])
+          await expect(into(...values)).rejects.toThrow(/may mean|in another way/);
+        expect((await into(a, b)).rows).toHaveLength(2);
+      }
+    },
+  );
+
+  it.each([
+    ['id,v\n1,"101,102,103"\n2,104\n', 'types=v:text'],
+    ['id,v\n1,"1,2"\n2,"3,10"\n', 'types=v:text'],
+    ['v,,\nAnn,Paris,FR\nBob,Rome,IT\n', 'begins "Ann", "Paris", "FR"'],
+  ])('is guessed only with a warning: %j', async (content, warning) => {
+    expect((await read('f.csv', content)).warnings).toContainEqual(expect.stringContaining(warning));
+  });
+
+  it('gives a warning in an integer column only if both readings are whole', async () => {
+    const options = { targetColumns: columnsOf({ id: 'integer', n: 'integer' }) };
+    expect((await read('f.csv', 'id;n\n1;2,000\n', options)).warnings).toEqual([
+      expect.stringContaining('decimal=,'),
+    ]);
+    expect((await read('f.csv', 'id;n\n1;2,345\n', options)).warnings).toEqual([]);
   });
 
   it('asks which array or element holds the rows', async () => {
@@ -201,6 +239,7 @@ describe('inferred types lose nothing', () => {
     [['1.2.10', '1.2.11'], 'text'],
     [['192.168.100.200'], 'text'],
     [['555 123 456', '555 987 654'], 'text'],
+    [['612.345.678', '699.000.111'], 'text'],
     [['2026-01-01T10:00:00Z', '2026-02-30T10:00:00Z'], 'text'],
     [['2026-02-30'], 'text'],
     [['2026-01-01 10:00:00+02', '2026-01-01 10:00:00'], 'text'],
@@ -212,6 +251,13 @@ describe('inferred types lose nothing', () => {
   ])('%j is %s', async (values, kind) => {
     const result = await read('f.csv', `id,v\n${values.map((value) => `1,"${value}"\n`).join('')}`);
     expect([result.kinds[1], result.rows.map((row) => row[1])]).toEqual([kind, values]);
+  });
+
+  it('of addresses, where points mostly mark thousands', async () => {
+    expect((await read('f.csv', 'id;ip\n1;192.168.100.200\n2;10.100.200.100\n')).kinds).toEqual([
+      'integer',
+      'text',
+    ]);
   });
 
   it("with thousands marks and accountants' minus signs", async () => {

@@ -43,6 +43,8 @@ export class Conventions {
   readonly #statedMark: Choice | undefined;
   /** For each column, a bit for each choice that some value allows alone. */
   readonly #evidence: Record<Topic, number[]> = { number: [], moment: [] };
+  /** For each column, the choice that its evidence has made for some ambiguous value. */
+  readonly #relied: (Choice | undefined)[] = [];
   #surveyedAll = false;
 
   constructor(table: Table, reading: Reading) {
@@ -60,6 +62,17 @@ export class Conventions {
     if (this.#table.decimalMark === 'point' || this.#statedMark === 0) return canonicalCheck(type, 'sure');
     if (this.#statedMark === 1) return canonicalCheck(type, 'never');
     return canonicalCheck(type, this.#evidence.number[column] === 1 ? 'sure' : 'doubt');
+  }
+
+  /** As `checkFor`, but no value passes that the evidence has yet to learn of. */
+  watchfulCheckFor(column: number, type: LogicalType): CanonicalCheck {
+    const isOpen = this.#table.decimalMark !== 'point' && this.#statedMark === undefined;
+    if (!isOpen || (type.kind !== 'decimal' && type.kind !== 'float')) return this.checkFor(column, type);
+    const evidence = this.#evidence.number;
+    const isWhole = canonicalCheck(type, 'never');
+    const hasPoint = canonicalCheck(type, this.#relied[column] === 0 ? 'sure' : 'doubt');
+    return (bytes, start, end) =>
+      evidence[column] === 1 ? hasPoint(bytes, start, end) : isWhole(bytes, start, end);
   }
 
   shortcutFor(type: LogicalType): Shortcut | undefined {
@@ -88,15 +101,21 @@ export class Conventions {
   /** The one meaning of a value in a column. Throws `NeedsSurvey`, or `BadValue` if the file does not tell. */
   resolve(readings: Readings, column: number, type: LogicalType): string | undefined {
     const topic = TOPICS[type.kind];
-    if (topic) this.#note(topic, column, readings);
     const [first, second] = readings;
-    if (!topic || first === second || first === undefined || second === undefined) return first ?? second;
+    if (!topic || first === second) return first ?? second;
+    if (first === undefined || second === undefined) {
+      this.#note(topic, column, readings);
+      const relied = this.#relied[column];
+      if (relied === undefined || readings[relied] !== undefined) return first ?? second;
+      const doubt = 'is spelt in another way than values above it, so it is not sure what those mean';
+      throw new BadValue(doubt, 'Spell them all in one way');
+    }
     const choice =
       this.#choose(topic, column) ?? (topic === 'number' ? this.#likelyMark(readings, type) : undefined);
     if (choice !== undefined) return readings[choice];
     const [one, other] =
       topic === 'number' ? ['decimal=.', 'decimal=,'] : ['date=dd/MM/yyyy', 'date=MM/dd/yyyy'];
-    throw new BadValue(`may mean ${first} or ${second}. Set ${one} or ${setting(other)}`);
+    throw new BadValue(`may mean ${first} or ${second}`, `Set ${one} or ${setting(other)}`);
   }
 
   /** Whether an ambiguous number turns out to be whole. If the file does not tell, reading it will say so. */
@@ -118,7 +137,7 @@ export class Conventions {
     const evidence = this.#evidence[topic];
     if (!evidence[column] && !this.#surveyedAll) throw new NeedsSurvey(column);
     const bits = evidence[column] ?? evidence.reduce((all, each) => all | each, 0);
-    return bits === 1 || bits === 2 ? ((bits - 1) as Choice) : undefined;
+    return bits === 1 || bits === 2 ? (this.#relied[column] = (bits - 1) as Choice) : undefined;
   }
 
   #likelyMark([withPoint]: Readings, type: LogicalType): Choice | undefined {
@@ -126,8 +145,10 @@ export class Conventions {
     if (this.#evidence.number.includes(3)) return undefined;
     if (withPoint!.includes('.'))
       return decimalMark !== 'unknown' ? 0 : type.kind === 'integer' ? 1 : undefined;
-    if (type.kind === 'integer') return 0;
-    if (decimalMark !== 'comma separated') return undefined;
+    const isInteger = type.kind === 'integer';
+    // Only `2,000` could be a whole number with a decimal comma too.
+    if (isInteger && (decimalMark !== 'unknown' || !withPoint!.endsWith('000'))) return 0;
+    if (!isInteger && decimalMark !== 'comma separated') return undefined;
     const fix = `If it is a decimal comma, set ${setting('decimal=,')}`;
     this.#reading.warn(
       `${this.#reading.file.name}: a comma in a number is read as a thousands mark. ${fix}.`,

@@ -7,6 +7,7 @@ import { BadFile, type Reading } from './table.ts';
 
 /** How many rows are looked at to find the header. */
 export const SAMPLE_ROWS = 100;
+const NAMES_SHOWN = 3;
 
 /** Where the table lies in a text file or a sheet. */
 export interface GridLayout {
@@ -110,7 +111,13 @@ function looksLikeData(cell: Cell): boolean {
 }
 
 export function reportLayout({ file, warn }: Reading, layout: GridLayout, header: boolean | undefined): void {
-  if (layout.titles > 0) warn(`${file.name}: skipped ${layout.titles} title row(s) above the header.`);
+  if (layout.titles > 0) {
+    const names = layout.names.slice(0, NAMES_SHOWN).map((name) => JSON.stringify(name));
+    warn(
+      `${file.name}: skipped ${layout.titles} title row(s) above the header, which begins ${names.join(', ')}. ` +
+        'If that is data, name every column in the first row, or create the table first.',
+    );
+  }
   if (layout.positional && header === undefined) {
     warn(`${file.name}: the first row is read as data. If it is a header, set ${setting('firstrow=false')}.`);
   }

@@ -1,10 +1,11 @@
+import { isIPv4 } from 'node:net';
 import { NEWLINE, decodeCell, type RowBatch } from '../../data/batch.ts';
 import type { LogicalType } from '../../data/columns.ts';
 import { canonicalCheck, type CanonicalCheck } from '../values/canonical-check.ts';
 import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
 import type { Conventions } from './conventions.ts';
-import type { Hint, Table } from './table.ts';
+import type { Hint, Reading, Table } from './table.ts';
 
 const TEXT: LogicalType = { kind: 'text' };
 const INTEGER: LogicalType = { kind: 'integer', bits: 64 };
@@ -22,6 +23,7 @@ export async function inferTypes(
   table: Table,
   known: (LogicalType | undefined)[],
   conventions: Conventions,
+  { file, warn }: Reading,
 ): Promise<LogicalType[]> {
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
   if (guessers.some(Boolean)) for await (const { batch } of table.scan()) observe(batch, guessers);
@@ -30,6 +32,13 @@ export async function inferTypes(
   for (const [column, guesser] of guessers.entries()) {
     const doubt = types[column]!.kind === 'decimal' && guesser?.doubt;
     if (doubt && (await conventions.isWhole(doubt, column, types))) types[column] = INTEGER;
+    if (guesser?.mayMisread(types[column]!)) {
+      const name = table.names[column]!;
+      warn(
+        `${file.name}: the commas or points in column ${name} are read as marks within a number. ` +
+          `If the values are lists or codes, set the dataset's types=${name}:text.`,
+      );
+    }
   }
   return types;
 }
@@ -52,6 +61,7 @@ class Guesser {
   fits: CanonicalCheck = () => false;
   #guesses: Guesses = [undefined, undefined];
   #dotsOnly = false;
+  #addressesOnly: boolean | undefined;
   #triplesOnly: boolean | undefined;
   #ambiguous: Readings | undefined;
   readonly #table: Table;
@@ -68,6 +78,13 @@ class Guesser {
   get doubt(): Readings | undefined {
     const kinds = this.#guesses.map((guess) => guess?.kind);
     return kinds.includes('integer') && kinds.includes('decimal') ? this.#ambiguous : undefined;
+  }
+
+  /** Whether values such as `101,102` or `1,2` were taken for numbers, where they may as well be lists or codes. */
+  mayMisread({ kind }: LogicalType): boolean {
+    if (kind === 'integer') return this.#ambiguous !== undefined;
+    const needsComma = kind === 'decimal' && this.#guesses[0]?.kind === 'text';
+    return needsComma && this.#table.decimalMark !== 'unknown';
   }
 
   add(spelled: string): void {
@@ -107,7 +124,8 @@ class Guesser {
     const [withPoint, withComma] = this.#conventions.numberReadings(text, false);
     if (withPoint !== withComma) this.#ambiguous = [withPoint, withComma];
     this.#dotsOnly ||= /^\d{1,3}(\.\d{3}){3}$/.test(text) && withComma !== withPoint;
-    this.#triplesOnly = this.#triplesOnly !== false && /^\d{3}( \d{3}){2,}$/.test(text);
+    this.#addressesOnly = this.#addressesOnly !== false && isIPv4(text);
+    this.#triplesOnly = this.#triplesOnly !== false && /^\d{3}([ .]\d{3}){2,}$/.test(text);
     return [numberType(withPoint, text), numberType(withComma, text)];
   }
 
@@ -116,6 +134,7 @@ class Guesser {
     const [first = TEXT, second = TEXT] = this.#guesses;
     // `192.168.100.200` is an address sooner than a number.
     if (this.#dotsOnly && second.kind === 'integer' && this.#table.decimalMark !== 'unknown') return TEXT;
+    if (this.#addressesOnly) return TEXT;
     // A column of values such as `555 123 456` holds telephone or account numbers.
     if (this.#triplesOnly) return TEXT;
     // Where both conventions fit, a decimal holds the values under either.

@@ -72,7 +72,7 @@ export class TypedRows {
   }
 
   #convert(placed: PlacedBatch, firstRow: number): RowBatch {
-    const checks = this.#columns.map(({ type }, column) => this.#conventions.checkFor(column, type));
+    const checks = this.#columns.map(({ type }, column) => this.#conventions.watchfulCheckFor(column, type));
     const shortcuts = this.#columns.map(({ type }) => this.#conventions.shortcutFor(type));
     const faults = new Map<number, Pick<RejectedRow, 'columns' | 'column' | 'reason'>>();
     const converted = convertCells(placed.batch, checks, shortcuts, (text, row, column) => {

@@ -12,7 +12,11 @@ import {
 import { unpackBytes } from './packed.ts';
 
 /** Says what is wrong with a value, to follow the value in a message. */
-export class BadValue extends Error {}
+export class BadValue extends Error {
+  constructor(fault: string, fix = "Correct it, or change the column's type") {
+    super(`${fault}. ${fix}`);
+  }
+}
 
 /** What a value's file and column add to its meaning. */
 export interface ValueContext {
@@ -56,8 +60,8 @@ export function convertValue(spelled: string, type: LogicalType, context: ValueC
   }
 }
 
-function refuse(fault: string): never {
-  throw new BadValue(fault);
+function refuse(fault: string, fix?: string): never {
+  throw new BadValue(fault, fix);
 }
 
 function toText(text: string, { length = Infinity }: TypeOf<'text'>): string {
@@ -127,7 +131,7 @@ function toFloat(number: string, { bits }: TypeOf<'float'>): string {
 function toBinary(text: string, { length = Infinity }: TypeOf<'binary'>): string {
   const isHex = /^(\\|0)x[0-9a-f]*$/i.test(text) && text.length % 2 === 0;
   const hex = isHex ? text.slice(2).toLowerCase() : unpackBytes(text)?.toString('hex');
-  if (hex === undefined) refuse(String.raw`is not binary data. Write it in hexadecimal, as in \x00ff`);
+  if (hex === undefined) refuse('is not binary data', String.raw`Write it in hexadecimal, as in \x00ff`);
   return hex.length / 2 > length
     ? refuse(`has ${hex.length / 2} bytes, and the column holds ${length}`)
     : `\\x${hex}`;
@@ -142,7 +146,7 @@ function toMoment(text: string, type: TypeOf<'date' | 'time' | 'timestamp'>, con
   const moment = parseMoment(context.moment(text) ?? '');
   if (!moment || (type.kind === 'time') === (moment.date !== undefined)) {
     const parameter = setting(type.kind === 'timestamp' ? 'datetime' : type.kind);
-    refuse(`is not a ${type.kind}. Correct it, or give its pattern as ${parameter}`);
+    refuse(`is not a ${type.kind}`, `Correct it, or give its pattern as ${parameter}`);
   }
   const { date, time = MIDNIGHT, offset } = moment;
   if (type.kind === 'date') {
