@@ -494,6 +494,17 @@ describeWith([needsPostgres], 'file sources', () => {
       expect(await db.sql(all)).toEqual(await source.sql(all));
       expect(agent.files('backup')).toEqual([]);
     });
+
+    test('with no row of a dataset whose name begins alike', async () => {
+      const { agent, db, drop } = await inbox(server, { url: 'in/ITEMS_*' });
+      drop('ITEMS_1767225600000_c4ca4238_000001.csv', 'id\n1\n', 1);
+      drop('ITEMS_ARCHIVE_ITEMS_1767225600000_c4ca4238_000001.csv', 'id\n2\n', 1);
+      const narrower = /End the url in (\S+)/.exec((await agent.failure()).message!)![1];
+      agent.properties += `file.source.drop.url=in/${narrower}\n`;
+      await agent.run();
+      expect(await db.sql('table items')).toEqual([['1']]);
+      expect(agent.files('in')).toHaveLength(1);
+    });
   });
 
   describe('a web service', () => {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FileSource } from '../../config/model.ts';
+import { terminal } from '../../data/errors.ts';
 import { sidecarNames, timeInOurName } from '../../formats/read.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import { nowOf, type Job } from '../job.ts';
@@ -14,6 +15,18 @@ export async function listFiles(store: Store, { pattern }: FileSource): Promise<
   const timeOf = ({ name, modifiedAt }: StoredFile): number => timeInOurName(name) ?? modifiedAt;
   const files = await store.list(matcherOf(pattern));
   return files.sort((a, b) => timeOf(a) - timeOf(b) || (a.name < b.name ? -1 : 1));
+}
+
+/** `ORDERS_*` also matches the backups of ORDERS_ARCHIVE, whose rows must not go into the table of ORDERS. */
+export function refuseOtherBackups({ pattern }: FileSource, files: StoredFile[]): void {
+  const [, start, end] = /^([^*?]+_)\*(.*)$/.exec(pattern) ?? [];
+  if (start === undefined) return;
+  const other = files.find(({ name }) => timeInOurName(name.slice(start.length)) !== undefined);
+  if (!other) return;
+  throw terminal(
+    `${pattern} also matches ${other.name}, which is the backup of another dataset. End the url in ` +
+      `${start}?????????????_????????_*${end} to leave such files out, or in ${start.slice(0, -1)}*${end} to load them too.`,
+  );
 }
 
 /** A wildcard does not match what a shell hides, or the lock file of a workbook that is open. */

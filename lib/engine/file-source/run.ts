@@ -5,7 +5,7 @@ import { nowOf, type Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
 import { takesBytes } from './copy.ts';
 import { Intake } from './intake.ts';
-import { listFiles, settled, sidecarsOf } from './listing.ts';
+import { listFiles, refuseOtherBackups, settled, sidecarsOf } from './listing.ts';
 import { removeDelivered } from './removal.ts';
 import { loadAnswers } from './web.ts';
 
@@ -37,8 +37,12 @@ export async function runFiles(job: Job, source: FileSource, deliveries: Deliver
 async function loadFiles(job: Job, source: FileSource, store: Store, intakes: Intake[]): Promise<void> {
   const { host } = job;
   const files = await listFiles(store, source);
-  for (const intake of intakes)
-    await intake.delivery.attempt(() => intake.begin(files, source.allowDuplicates));
+  for (const intake of intakes) {
+    await intake.delivery.attempt(async () => {
+      if (!takesBytes(intake.delivery.destination)) refuseOtherBackups(source, files);
+      await intake.begin(files, source.allowDuplicates);
+    });
+  }
 
   const isNeeded = (file: StoredFile): boolean => intakes.some((intake) => intake.needs(file));
   const sidecars = sidecarsOf(files);
