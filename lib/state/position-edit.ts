@@ -31,5 +31,5 @@ export function applyEdit(
     : { loaded: false };
   // After a reset the source gives the refused rows again.
   const rejects = edit.loaded ? before?.rejects : undefined;
-  return { ...newCheckpoint(position), revision, stamp, draft, uploads, owed, rejects };
+  return { ...newCheckpoint(position), edited: true, revision, stamp, draft, uploads, owed, rejects };
 }

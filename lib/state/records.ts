@@ -42,6 +42,8 @@ export interface Checkpoint<T> {
   revision: number;
   /** A reset starts a new generation, which voids the receipts of older ones. */
   generation: string;
+  /** Set if a user began this generation. One that began by itself may stand for a state that was lost. */
+  edited?: true;
   value: T;
   /** The load that the destination's receipt must name. */
   receipt?: string;

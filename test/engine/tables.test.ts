@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, it } from 'vitest';
@@ -219,6 +220,37 @@ describeWith([needsPostgres], 'database destinations', () => {
     await agent.edit({ dataset: 'ITEMS', loaded: true, watermark: '2025-01-06' });
     await agent.run();
     expect(await ids()).toEqual(range(1, 5));
+  });
+
+  it.each([{}, { 'chunk.rows': 2 }])(
+    'appends nothing twice after the state was lost (%j)',
+    async (settings) => {
+      const { copy, agent, ids } = await toTable(THREE, settings);
+      const loseState = () => rmSync(join(agent.home, 'data'), { recursive: true });
+      await agent.run();
+      loseState();
+      expect((await agent.failure()).message).toMatch(/has loaded .*items before.*appended twice/);
+      expect((await agent.failure()).message).toMatch(/appended twice/);
+      expect(await ids()).toEqual(range(1, 3));
+
+      await copy.sql('truncate items');
+      expect(await agent.run()).toEqual([3]);
+      loseState();
+      await agent.edit({ dataset: 'ITEMS', loaded: false });
+      expect(await agent.run()).toEqual([3]);
+    },
+  );
+
+  it('warns where a delta meets a table that is missing, or a database that has had no load', async () => {
+    const { source, copy, agent } = await toTable(THREE);
+    await agent.edit({ dataset: 'ITEMS', loaded: true, watermark: '2025-01-01' });
+    await agent.run();
+    expect(agent.notices()).toContainEqual(expect.stringMatching(/items is missing.*state reset/));
+
+    await copy.sql('drop table integration_agent_receipts');
+    await source.sql(`insert into items values (4, 'a', '2025-03-01')`);
+    await agent.run();
+    expect(agent.notices()).toContainEqual(expect.stringMatching(/no receipt of the earlier loads/));
   });
 
   it('needs no table of its own with receipts=false', async () => {

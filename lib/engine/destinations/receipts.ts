@@ -82,6 +82,11 @@ export class ReceiptRow {
     return (await this.#read())?.loadId;
   }
 
+  /** Whether any load has committed, of any generation. */
+  async hasLoad(): Promise<boolean> {
+    return ((await this.lastLoad()) ?? NONE) !== NONE;
+  }
+
   /** Compare-and-set, as the first statement of a load's transaction. */
   async advance(from: Receipt, { generation, loadId }: Receipt): Promise<void> {
     const changes = this.#pairs({ generation, load_id: loadId, loaded_at: this.#now() }).join(', ');
@@ -194,6 +199,16 @@ export async function prepareTransaction<T>(
         'from a backup, or a second agent has the same agent-id. Give the watermark that the destination has ' +
         'with `state set`, or empty the table and use `state reset`.',
     );
+  }
+  if (
+    last.loadId === NONE &&
+    checkpoint.current.receipt !== undefined &&
+    !runsFullEveryTime(setting.dataset)
+  ) {
+    const message =
+      'The destination has no receipt of the earlier loads. If it is another database than before, it lacks their rows: ' +
+      '`state reset` loads them.';
+    setting.notify('warning', message, destination.name);
   }
   const mine: Receipt = { generation: checkpoint.current.generation, loadId };
   return async () => {

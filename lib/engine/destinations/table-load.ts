@@ -4,12 +4,12 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
-import { runsFullEveryTime } from '../query-choice.ts';
 import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
+import { checkHistory } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import {
   createStaging,
@@ -125,14 +125,9 @@ export class TableLoad<T> {
         `${name} was dropped in the middle of a long extract. Start again with \`state reset\`.`,
       );
     }
-    if (
-      !table &&
-      this.#load.checkpoint.current.receipt !== undefined &&
-      !runsFullEveryTime(this.#setting.dataset)
-    ) {
-      this.#warn(
-        `${name} is gone and is created again, without the rows loaded before. \`state reset\` reloads them.`,
-      );
+    if (this.#piece.kind === 'whole') {
+      const at = { destination: this.#destination, keeper: this.#keeper, table };
+      await checkHistory(this.#db, this.#setting, at, this.#load.checkpoint);
     }
     return table;
   }

@@ -11,6 +11,7 @@ import type { Tracked } from '../tracked.ts';
 import { runScript, scriptOf } from './hooks.ts';
 import { despiteRace } from './race.ts';
 import { ReceiptRow } from './receipts.ts';
+import { checkHistory } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import { TableLoad, type Piece } from './table-load.ts';
 import { isKeyed, mapColumns, stagingColumns } from './table-mapping.ts';
@@ -53,6 +54,12 @@ export class TableTarget implements Target {
     return this.#withDatabase(async (db, keeper) => {
       const table = await despiteRace(async () => {
         const found = await keeper.find();
+        await checkHistory(
+          db,
+          this.#setting,
+          { destination: this.#destination, keeper, table: found },
+          checkpoint,
+        );
         if (found) return keeper.evolveFully(found, content);
         return keeper.create(content, (indexes) => checkpoint.save({ owed: { indexes } }));
       });
