@@ -21,6 +21,18 @@ export class ByteWriter {
     this.length += this.reserve(text.length * 3).write(text, this.length);
   }
 
+  putByte(byte: number): void {
+    this.reserve(1)[this.length++] = byte;
+  }
+
+  /** For a few bytes, which a loop copies sooner than a call into Node. */
+  put(bytes: Uint8Array, start = 0, end = bytes.length): void {
+    const target = this.reserve(end - start);
+    let written = this.length;
+    for (let at = start; at < end; at++) target[written++] = bytes[at]!;
+    this.length = written;
+  }
+
   written(): Buffer {
     return this.bytes.subarray(0, this.length);
   }

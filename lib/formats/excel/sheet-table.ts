@@ -9,7 +9,8 @@ import {
   keepsEmptyRows,
   reportLayout,
 } from '../reading/grid.ts';
-import { BadFile, RowGatherer, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
+import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { legalSheetName } from './package-parts.ts';
 
 export interface SheetRow {

@@ -1,9 +1,9 @@
 import type { Cell } from '../../data/columns.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
 import { matchNames } from '../reading/names.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
 import {
   BadFile,
-  RowGatherer,
   isNamedAsOurs,
   type Hint,
   type PlacedBatch,

@@ -8,7 +8,8 @@ import {
 import type { Cell, Column } from '../../data/columns.ts';
 import { AgentError, messageOf } from '../../data/errors.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
-import { BadFile, RowGatherer, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
+import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { checkRatio } from '../reading/unpack.ts';
 import { restoreColumns } from '../stored-columns.ts';
 import { decoderFor, type ColumnDecoder } from './column-decoders.ts';

@@ -1,8 +1,7 @@
 import type { FormatSettings } from '../../config/model.ts';
-import { BATCH_BYTES, RowBatch, encodeCell } from '../../data/batch.ts';
-import type { Cell, Column } from '../../data/columns.ts';
+import type { RowBatch } from '../../data/batch.ts';
+import type { Column } from '../../data/columns.ts';
 import { AgentError } from '../../data/errors.ts';
-import { ByteWriter } from '../byte-writer.ts';
 import type { Bytes } from '../format.ts';
 import type { Spool } from './spool.ts';
 
@@ -63,31 +62,6 @@ export interface PlacedBatch {
 export class BadFile extends AgentError {
   constructor(place: string, fault: string, cause?: unknown) {
     super('terminal', `${place}: ${fault}${/[.?]$/.test(fault) ? '' : '.'}`, { cause });
-  }
-}
-
-const ROOM_FOR_LAST_ROW = 32 * 1024;
-
-/** Gathers rows that come one at a time, with their positions. */
-export class RowGatherer {
-  #output = new ByteWriter(0);
-  #positions: number[] = [];
-
-  add(cells: readonly Cell[], position: number): void {
-    if (this.#positions.length === 0) this.#output.reserve(BATCH_BYTES + ROOM_FOR_LAST_ROW);
-    this.#output.write(`${cells.map(encodeCell).join('\t')}\n`);
-    this.#positions.push(position);
-  }
-
-  get isFull(): boolean {
-    return this.#output.length >= BATCH_BYTES;
-  }
-
-  take(): PlacedBatch {
-    const placed = { batch: new RowBatch(this.#output.written()), positions: this.#positions };
-    this.#output = new ByteWriter(0);
-    this.#positions = [];
-    return placed;
   }
 }
 

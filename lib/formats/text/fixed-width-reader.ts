@@ -1,7 +1,8 @@
 import type { Cell } from '../../data/columns.ts';
 import { setting } from '../parameters.ts';
 import { LIMITS, ROW_TOO_LARGE } from '../reading/limits.ts';
-import { BadFile, RowGatherer } from '../reading/table.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
+import { BadFile } from '../reading/table.ts';
 import type { Records } from './csv-parser.ts';
 
 /** A line may lack its trailing spaces. */

@@ -14,9 +14,9 @@ import {
 import { headOf } from '../reading/head.ts';
 import { LIMITS, ROW_TOO_LARGE } from '../reading/limits.ts';
 import { matchNames } from '../reading/names.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
 import {
   BadFile,
-  RowGatherer,
   isNamedAsOurs,
   type Hint,
   type PlacedBatch,

@@ -1,7 +1,8 @@
 import type { Cell } from '../../data/columns.ts';
 import { utf8Of } from '../reading/encoding.ts';
 import { LIMITS, ROW_TOO_LARGE, TOO_MANY_COLUMNS } from '../reading/limits.ts';
-import { BadFile, RowGatherer, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
+import { RowGatherer } from '../reading/row-gatherer.ts';
+import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { datasetTable, readMetadata } from './dataset-reader.ts';
 import { dataAttributes, findRowPath, holdsValues, outlineOf, type Outline } from './outline.ts';
 import { parseXml } from './parser.ts';
