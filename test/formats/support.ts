@@ -4,6 +4,7 @@ import type { Cell, Column, LogicalType } from '../../lib/data/columns.ts';
 import { loadPrefix } from '../../lib/engine/destinations/file-names.ts';
 import type { Bytes } from '../../lib/formats/format.ts';
 import { readRows, type ReadOptions } from '../../lib/formats/read.ts';
+import { BadFile, type Reading, type Table } from '../../lib/formats/reading/table.ts';
 import { openFormat } from '../../lib/formats/registry.ts';
 import { parseTypeText } from '../../lib/formats/stored-columns.ts';
 
@@ -75,5 +76,33 @@ export async function read(fileName: string, content: string | Uint8Array, optio
     return { columns, names: columns.map((column) => column.name), kinds, rows, warnings, lastPlace };
   } finally {
     await opened.close();
+  }
+}
+
+/** A file's cells before they are typed, with their positions, or else its fault. The reader gets chunks of `size`. */
+export async function readInChunks(
+  open: (reading: Reading) => Promise<Table>,
+  name: string,
+  content: string,
+  size: number,
+) {
+  try {
+    const table = await open({
+      file: { name, open: () => chunksOf(content, size) },
+      settings: { parameters: {} },
+      targetColumns: [],
+      warn() {},
+      spool: () => Promise.reject(new Error('No temporary file was expected.')),
+    });
+    const rows: Cell[][] = [];
+    const positions: number[] = [];
+    for await (const placed of table.scan()) {
+      rows.push(...placed.batch.rows());
+      positions.push(...placed.positions);
+    }
+    return { names: table.names, rows, positions };
+  } catch (error) {
+    if (!(error instanceof BadFile)) throw error;
+    return { fault: error.message };
   }
 }

@@ -1,76 +1,87 @@
-import type { Cell } from '../../data/columns.ts';
-import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
+import { BACKSLASH } from '../../data/batch.ts';
+import type { ByteWriter } from '../byte-writer.ts';
 import { matchNames } from '../reading/names.ts';
-import { RowGatherer } from '../reading/row-gatherer.ts';
-import {
-  BadFile,
-  isNamedAsOurs,
-  type Hint,
-  type PlacedBatch,
-  type Reading,
-  type Table,
-} from '../reading/table.ts';
-import { recordsAt } from './records.ts';
-import type { JsonScanner } from './scanner.ts';
+import { RowGatherer, putEscaped } from '../reading/row-gatherer.ts';
+import { BadFile, isNamedAsOurs, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
+import { Fields, type Field } from './fields.ts';
+import { readRecords, type RecordHandler } from './records.ts';
 import { findPath } from './wrapper.ts';
 
-interface Member {
-  key: string;
-  /** A string's content, and any other value's own text. */
-  text: Cell;
-  kind: 'string' | 'nested' | 'scalar';
-}
+const QUOTE = 0x22;
+const SLASH = 0x2f;
+const LETTER_U = 0x75;
 
 export async function openTable(reading: Reading): Promise<Table> {
   const path = await findPath(reading);
-  const records = () => recordsAt(reading, path, readMembers);
   const place = (line: number) => `${reading.file.name}, line ${line}`;
   const ours = isNamedAsOurs(reading.file.name);
+  const fields = new Fields(place);
+  const records = (use: RecordHandler['use']) =>
+    readRecords(reading, path, { read: (scanner, line) => fields.readRecord(scanner, line), use });
 
   // Any record may bring a new key, so the columns take a pass of their own.
-  const kinds = new Map<string, Set<Member['kind']>>();
-  for await (const run of records()) {
-    for (const { record, line } of run) {
-      for (const { key, text, kind } of record) {
-        let seen = kinds.get(key);
-        if (!seen) kinds.set(key, (seen = new Set()));
-        if (text !== null) seen.add(kind);
-      }
-      if (kinds.size > LIMITS.columns) throw new BadFile(place(line), TOO_MANY_COLUMNS);
-    }
-  }
-  const names = [...kinds.keys()];
-  const indexes = new Map(names.map((name, index) => [name, index]));
-  const hints = [...kinds.values()].map(hintOf);
+  for await (const _ of records(() => false));
+  const names = fields.all.map(({ name }) => name);
+  const hints = fields.all.map(({ hint }) => hint);
   // In our files a string in a JSON column holds a document. In others it is the document.
   const quotesStrings = matchNames(names, reading.targetColumns).map(
     (target, index) => !ours && (target ? target.type.kind === 'json' : hints[index] === 'json'),
   );
 
   async function* scan(): AsyncIterable<PlacedBatch> {
+    if (names.length === 0) return;
     const rows = new RowGatherer();
-    for await (const run of names.length === 0 ? [] : records()) {
-      for (const { record, line } of run) {
-        const cells: (Cell | undefined)[] = names.map(() => undefined);
-        for (const { key, text, kind } of record) {
-          const index = indexes.get(key);
-          if (index === undefined) throw new BadFile(place(line), 'the file changed while it was read');
-          if (cells[index] !== undefined)
-            throw new BadFile(place(line), `the key ${key} comes twice in one record`);
-          cells[index] =
-            kind === 'string' && quotesStrings[index] && !isDocument(text!) ? JSON.stringify(text) : text;
-        }
-        if (record.length > 0)
-          rows.add(
-            cells.map((cell) => cell ?? null),
-            line,
-          );
-        if (rows.isFull) yield rows.take();
+    const pauses = records((bytes, line) => {
+      if (fields.all.length > names.length)
+        throw new BadFile(place(line), 'the file changed while it was read');
+      if (fields.isEmpty) return false;
+      for (let column = 0; column < names.length; column++) {
+        const field = fields.all[column]!;
+        if (fields.isInRecord(field)) addValue(rows, bytes, field, quotesStrings[column]!);
+        else rows.addCell(null);
       }
-    }
+      rows.endRow(line);
+      return rows.isFull;
+    });
+    for await (const _ of pauses) yield rows.take();
     yield rows.take();
   }
   return { names, ours, hints, decimalMark: 'point', scan, place };
+}
+
+/** A string gives its content, and any other value its own text. */
+function addValue(
+  rows: RowGatherer,
+  bytes: Buffer,
+  { kind, start, end }: Field,
+  quotesStrings: boolean,
+): void {
+  if (kind === 'null') rows.addCell(null);
+  else if (kind !== 'string') {
+    putEscaped(bytes, start, end, rows.output);
+    rows.endCell();
+  } else if (!quotesStrings && putContent(bytes, start + 1, end - 1, rows.output)) rows.endCell();
+  else {
+    const text = JSON.parse(bytes.toString('utf8', start, end)) as string;
+    rows.addCell(quotesStrings && !isDocument(text) ? JSON.stringify(text) : text);
+  }
+}
+
+/** JSON's escapes are a batch's too, except `\"`, `\/` and `\u`. For the last it writes nothing, and gives false. */
+function putContent(bytes: Buffer, start: number, end: number, output: ByteWriter): boolean {
+  const target = output.reserve(end - start);
+  let written = output.length;
+  for (let at = start; at < end; at++) {
+    let byte = bytes[at]!;
+    if (byte === BACKSLASH) {
+      byte = bytes[++at]!;
+      if (byte === LETTER_U) return false;
+      if (byte !== QUOTE && byte !== SLASH) target[written++] = BACKSLASH;
+    }
+    target[written++] = byte;
+  }
+  output.length = written;
+  return true;
 }
 
 function isDocument(text: string): boolean {
@@ -79,28 +90,4 @@ function isDocument(text: string): boolean {
   } catch {
     return false;
   }
-}
-
-function hintOf(kinds: Set<Member['kind']>): Hint | undefined {
-  if (kinds.has('nested')) return 'json';
-  return kinds.has('string') && !kinds.has('scalar') ? 'quoted' : undefined;
-}
-
-function readMembers(scanner: JsonScanner): Member[] {
-  if (scanner.peek() !== '{' && scanner.peek() !== '') {
-    const fix =
-      scanner.peek() === ']' ? 'Remove the comma before it' : 'Each must be an object, such as {"id": 1}';
-    throw scanner.fault(`expected a JSON record, found ${scanner.peek()}. ${fix}`);
-  }
-  const members: Member[] = [];
-  scanner.expect('{');
-  for (let more = !scanner.take('}'); more; more = scanner.more('}')) {
-    if (members.length === LIMITS.columns) throw scanner.fault(TOO_MANY_COLUMNS);
-    const key = scanner.key();
-    const first = scanner.peek();
-    const kind = first === '"' ? 'string' : first === '{' || first === '[' ? 'nested' : 'scalar';
-    const text = kind === 'string' ? scanner.string() : scanner.raw();
-    members.push({ key, text: kind === 'scalar' && text === 'null' ? null : text, kind });
-  }
-  return members;
 }

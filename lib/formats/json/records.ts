@@ -24,7 +24,7 @@ export async function walk(
     if (first === '{') await walk(scanner, [...path, key], onArray, onValue);
     else if (first === '[') await onArray([...path, key]);
     else {
-      await scanner.step(() => scanner.raw());
+      await scanner.step(() => scanner.skip());
       onValue?.([...path, key]);
     }
     more = await scanner.step(() => scanner.more('}'));
@@ -32,7 +32,7 @@ export async function walk(
 }
 
 export async function skipItems(scanner: JsonScanner): Promise<void> {
-  const item = () => (scanner.raw(), scanner.more(']'));
+  const item = () => (scanner.skip(), scanner.more(']'));
   let more = await scanner.step(() => !scanner.take(']'));
   while (more) more = (scanner.attempt(item) ?? { value: await scanner.step(item) }).value;
 }
@@ -42,48 +42,42 @@ async function skipValue(scanner: JsonScanner): Promise<void> {
   const first = await scanner.step(() => scanner.peek());
   if (first === '{') await walk(scanner, [], skipArray);
   else if (first === '[') await skipArray();
-  else await scanner.step(() => scanner.raw());
+  else await scanner.step(() => scanner.skip());
 }
 
-export interface PlacedRecord<T> {
-  record: T;
-  line: number;
+export interface RecordHandler {
+  /** May be called again for the same record, if the bytes at hand end inside it. */
+  read(scanner: JsonScanner, line: number): void;
+  /** Called once for the record just read, while `bytes` still hold it. Gives true to ask for a pause. */
+  use(bytes: Buffer, line: number): boolean;
 }
 
-/** Gives the records, a run of them at a time. `read` may be called again for the same record. */
-export async function* recordsAt<T>(
+/** Feeds the records to the handler, and pauses when it asks, so that the caller can pass on what it has gathered. */
+export async function* readRecords(
   reading: Reading,
   path: Path,
-  read: (scanner: JsonScanner) => T,
-): AsyncIterable<PlacedRecord<T>[]> {
+  handler: RecordHandler,
+): AsyncIterable<void> {
   const scanner = scannerOf(reading);
   let found = path.length === 0;
 
   /** `more` reads what follows a record. */
-  async function* run(more: () => boolean): AsyncIterable<PlacedRecord<T>[]> {
+  async function* run(more: () => boolean): AsyncIterable<void> {
+    let line = 0;
     const next = () => {
-      const result = { record: read(scanner), more: more() };
+      handler.read(scanner, line);
       // To the start of the next record, for its line number.
-      if (result.more) scanner.peek();
-      return result;
+      return more() && (scanner.peek(), true);
     };
-    let records: PlacedRecord<T>[] = [];
     await scanner.step(() => scanner.peek());
     for (let goesOn = true; goesOn;) {
-      const line = scanner.line();
-      let result = scanner.attempt(next)?.value;
-      if (!result) {
-        yield records;
-        records = [];
-        result = await scanner.step(next);
-      }
-      records.push({ record: result.record, line });
-      goesOn = result.more;
+      line = scanner.line();
+      goesOn = scanner.attempt(next)?.value ?? (await scanner.step(next));
+      if (handler.use(scanner.bytes, line)) yield;
     }
-    yield records;
   }
 
-  async function* descend(keys: Path): AsyncIterable<PlacedRecord<T>[]> {
+  async function* descend(keys: Path): AsyncIterable<void> {
     const first = await scanner.step(() => scanner.peek());
     if (keys.length === 0) {
       found = true;

@@ -88,7 +88,7 @@ function readKeys(scanner: JsonScanner): string[] {
   scanner.expect('{');
   for (let more = !scanner.take('}'); more; more = scanner.more('}')) {
     keys.push(scanner.key());
-    scanner.raw();
+    scanner.skip();
   }
   return keys;
 }
