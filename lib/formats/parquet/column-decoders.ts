@@ -1,28 +1,34 @@
+import { isUtf8 } from 'node:buffer';
 import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
 import type { LogicalType } from '../../data/columns.ts';
 import { floatText } from '../../data/float-text.ts';
+import type { ByteWriter } from '../byte-writer.ts';
 import { asBuffer } from '../reading/head.ts';
+import { putEscaped } from '../reading/row-gatherer.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText, pad, timeOfDay } from '../../data/moment.ts';
 import { DIGITS_OF_UNIT, INFINITE_DAYS, INFINITE_TICKS } from './footer.ts';
+import { putDate, putDecimal, putTimestamp, putUuid } from './quick-cells.ts';
 
 export interface ColumnDecoder {
   type: LogicalType;
   /** From a physical value to canonical text. */
   decode(value: never): string;
+  /** A way round making strings: writes that text as a batch holds it, or else nothing, and gives false. */
+  put?(value: never, output: ByteWriter): boolean;
 }
 
 export function decoderFor(element: SchemaElement): ColumnDecoder {
   const { logical_type: logical, converted_type: converted = '' } = element;
   const named = logical?.type ?? converted;
   if (named === 'DECIMAL') return decimalDecoder(logical?.type === 'DECIMAL' ? logical : element);
-  if (named === 'DATE') return { type: { kind: 'date' }, decode: dateText };
+  if (named === 'DATE') return { type: { kind: 'date' }, decode: dateText, put: putDate };
   if (logical?.type === 'TIMESTAMP')
     return timestampDecoder(DIGITS_OF_UNIT[logical.unit], logical.isAdjustedToUTC);
   if (logical?.type === 'TIME') return timeDecoder(DIGITS_OF_UNIT[logical.unit]);
   if (named.startsWith('TIMESTAMP_')) return timestampDecoder(named.endsWith('MILLIS') ? 3 : 6, true);
   if (named.startsWith('TIME_')) return timeDecoder(named.endsWith('MILLIS') ? 3 : 6);
-  if (named === 'UUID') return { type: { kind: 'uuid' }, decode: uuidText };
+  if (named === 'UUID') return { type: { kind: 'uuid' }, decode: uuidText, put: putUuid };
   if (named === 'FLOAT16')
     return {
       type: { kind: 'float', bits: 32 },
@@ -33,6 +39,7 @@ export function decoderFor(element: SchemaElement): ColumnDecoder {
     return {
       type: { kind: named === 'JSON' ? 'json' : 'text' },
       decode: (bytes: Uint8Array) => asBuffer(bytes).toString(),
+      put: (bytes: Uint8Array, output) => isUtf8(bytes) && putEscaped(bytes, 0, bytes.length, output),
     };
   }
   return physicalDecoder(element);
@@ -50,7 +57,12 @@ function physicalDecoder({
     case 'INT64': {
       const bits = type === 'INT32' ? 32 : 64;
       const unsigned = logical?.type === 'INTEGER' ? !logical.isSigned : converted?.startsWith('UINT');
-      if (!unsigned) return { type: { kind: 'integer', bits }, decode: String };
+      if (!unsigned)
+        return {
+          type: { kind: 'integer', bits },
+          decode: String,
+          put: (value: number | bigint, output) => putDecimal(Number(value), 0, output),
+        };
       return {
         type: { kind: 'integer', bits, unsigned },
         decode: (value: number | bigint) => String(BigInt.asUintN(bits, BigInt(value))),
@@ -94,6 +106,8 @@ function decimalDecoder({ precision, scale = 0 }: { precision?: number; scale?: 
       const point = digits.length - scale;
       return `${unscaled < 0 ? '-' : ''}${digits.slice(0, point)}${scale > 0 ? '.' : ''}${digits.slice(point)}`;
     },
+    put: (value: number | bigint | Uint8Array, output) =>
+      typeof value !== 'object' && putDecimal(Number(value), scale, output),
   };
 }
 
@@ -123,6 +137,7 @@ function timestampDecoder(precision: number, zoned: boolean): ColumnDecoder {
   return {
     type: { kind: 'timestamp', precision, zoned },
     decode: (ticks: bigint) => ticksText(ticks, precision, zoned),
+    put: (ticks: bigint, output) => putTimestamp(Number(ticks), precision, zoned, output),
   };
 }
 

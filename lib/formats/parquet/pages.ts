@@ -11,7 +11,7 @@ export type Pages = AsyncGenerator<ArrayLike<unknown>, void>;
 
 const HEADER_BYTES = 64 * 1024;
 
-export function asyncBuffer(spool: Spool): {
+function asyncBuffer(spool: Spool): {
   byteLength: number;
   slice(start: number, end?: number): Promise<ArrayBuffer>;
 } {
@@ -70,14 +70,8 @@ const NESTED_PARSERS = {
   timestampFromNanoseconds: (ticks: bigint) => ticksText(ticks, 9, false),
 };
 
-/** The values of a list, map or struct column, for a whole row group. */
-export async function* nestedPages(
-  spool: Spool,
-  metadata: FileMetaData,
-  name: string,
-  rowStart: number,
-  rowEnd: number,
-): Pages {
+/** The values of a list, map or struct column, for the one row group that `metadata` has. */
+export async function* nestedPages(spool: Spool, metadata: FileMetaData, name: string): Pages {
   let values: unknown[] = [];
   const onComplete = (rows: unknown[][]) => (values = rows.map(([value]) => value));
   const file = asyncBuffer(spool);
@@ -85,8 +79,6 @@ export async function* nestedPages(
     file,
     metadata,
     columns: [name],
-    rowStart,
-    rowEnd,
     compressors,
     utf8: false,
     parsers: NESTED_PARSERS,

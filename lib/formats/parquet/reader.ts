@@ -1,11 +1,5 @@
-import {
-  parquetMetadataAsync,
-  parquetSchema,
-  type FileMetaData,
-  type RowGroup,
-  type SchemaTree,
-} from 'hyparquet';
-import type { Cell, Column } from '../../data/columns.ts';
+import { parquetSchema, type FileMetaData, type SchemaTree } from 'hyparquet';
+import type { Column } from '../../data/columns.ts';
 import { AgentError, messageOf } from '../../data/errors.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
@@ -14,7 +8,8 @@ import { checkRatio } from '../reading/unpack.ts';
 import { restoreColumns } from '../stored-columns.ts';
 import { decoderFor, type ColumnDecoder } from './column-decoders.ts';
 import { COLUMNS_KEY, MISFITS_KEY, type Misfit } from './footer.ts';
-import { asyncBuffer, flatPages, nestedPages, nestedText, type Pages } from './pages.ts';
+import { readMetadata } from './metadata.ts';
+import { flatPages, nestedPages, nestedText, type Pages } from './pages.ts';
 
 const NESTED_DECODER: ColumnDecoder = { type: { kind: 'json' }, decode: nestedText };
 
@@ -45,9 +40,13 @@ function damaged({ file }: Reading, error: unknown): AgentError {
 
 async function openParquet({ file, settings, spool: spoolOf }: Reading): Promise<Table> {
   const spool = await spoolOf(file.open());
-  const metadata = await parquetMetadataAsync(asyncBuffer(spool), { geoparquet: false });
+  const { file: metadata, groups } = await readMetadata(spool);
   if (metadata.schema.length > LIMITS.columns + 1) throw new BadFile(file.name, TOO_MANY_COLUMNS);
-  const unpacked = metadata.row_groups.reduce((sum, group) => sum + Number(group.total_byte_size), 0);
+  let unpacked = 0;
+  for (const {
+    row_groups: [group],
+  } of groups())
+    unpacked += Number(group!.total_byte_size);
   checkRatio(file.name, spool.size, unpacked, settings);
   const root = parquetSchema(metadata);
   const decoders = root.children.map((node) =>
@@ -63,39 +62,39 @@ async function openParquet({ file, settings, spool: spoolOf }: Reading): Promise
   const misfits = JSON.parse((ours && entryOf(metadata, MISFITS_KEY)) || '[]') as Misfit[];
   const misfitAt = new Map(misfits.map(([row, column, text]) => [row * names.length + column, text]));
 
-  function pagesOf(node: SchemaTree, group: RowGroup, firstRow: number): Pages {
-    if (!isFlat(node))
-      return nestedPages(spool, metadata, node.element.name, firstRow, firstRow + Number(group.num_rows));
-    const chunk = group.columns.find(({ meta_data: each }) => each?.path_in_schema[0] === node.element.name);
+  function pagesOf(node: SchemaTree, group: FileMetaData): Pages {
+    const { name } = node.element;
+    if (!isFlat(node)) return nestedPages(spool, group, name);
+    const chunk = group.row_groups[0]!.columns.find(
+      ({ meta_data: each }) => each?.path_in_schema[0] === name,
+    );
     return flatPages(spool, root, node, chunk!.meta_data!);
   }
 
   async function* scan(): AsyncIterable<PlacedBatch> {
     const rows = new RowGatherer();
     let row = 0;
-    for (const group of metadata.row_groups) {
+    for (const group of groups()) {
       const cursors = root.children.map((node) => ({
-        pages: pagesOf(node, group, row),
+        pages: pagesOf(node, group),
         page: [] as ArrayLike<unknown>,
         at: 0,
       }));
-      for (const end = row + Number(group.num_rows); row < end; row++) {
-        const cells: Cell[] = [];
-        for (const cursor of cursors) {
+      for (const end = row + Number(group.row_groups[0]!.num_rows); row < end; row++) {
+        for (let column = 0; column < cursors.length; column++) {
+          const cursor = cursors[column]!;
           while (cursor.at === cursor.page.length) {
             const next = await cursor.pages.next();
-            if (next.done) throw new Error(`column ${names[cells.length]} ends early`);
+            if (next.done) throw new Error(`column ${names[column]} ends early`);
             [cursor.page, cursor.at] = [next.value, 0];
           }
           const value = cursor.page[cursor.at++];
-          const column = cells.length;
-          cells.push(
-            value == null
-              ? (misfitAt.get(row * names.length + column) ?? null)
-              : decoders[column]!.decode(value as never),
-          );
+          const decoder = decoders[column]!;
+          if (value == null) rows.addCell(misfitAt.get(row * names.length + column) ?? null);
+          else if (decoder.put?.(value as never, rows.output)) rows.endCell();
+          else rows.addCell(decoder.decode(value as never));
         }
-        rows.add(cells, row + 1);
+        rows.endRow(row + 1);
         if (rows.isFull) yield rows.take();
       }
     }

@@ -1,4 +1,5 @@
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
+import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import type { Batches } from '../../data/batch.ts';
 import type { Cell } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
@@ -6,6 +7,7 @@ import { refuseRepeatedNames } from '../column-names.ts';
 import type { Bytes, FileContent, Format } from '../format.ts';
 import { storeColumn } from '../stored-columns.ts';
 import { TEXT_ENCODER, encoderFor, type ColumnEncoder } from './column-encoders.ts';
+import { joinFooter, splitFooter, type FooterParts } from './footer-parts.ts';
 import { COLUMNS_KEY, MISFITS_KEY, type Misfit } from './footer.ts';
 import { rowGroups, type RowGroup } from './row-groups.ts';
 
@@ -22,7 +24,7 @@ async function* write(content: FileContent, batches: Batches): Bytes {
     file ??= new ParquetFile(content, group);
     yield await file.add(group);
   }
-  yield await (file ?? new ParquetFile(content)).finish();
+  yield* (file ?? new ParquetFile(content)).finish();
 }
 
 class ParquetFile {
@@ -32,6 +34,8 @@ class ParquetFile {
   readonly #writer: ParquetWriter;
   /** By row and column, because a column may be asked for twice. */
   readonly #misfits = new Map<string, Misfit>();
+  /** The footer's entry for each row group so far. */
+  readonly #groups: Uint8Array[] = [];
   #rows = 0;
 
   /** A column whose first values do not all fit its Parquet type is written as text. */
@@ -68,6 +72,7 @@ class ParquetFile {
     };
     const columnData = this.#content.columns.map(({ name }, column) => ({
       name,
+      offsetIndex: false,
       ...this.#encoders[column]!.options,
       get data() {
         return valuesOf(column);
@@ -75,6 +80,7 @@ class ParquetFile {
     }));
     await this.#writer.write({ columnData, rowGroupSize: group.rowCount });
     this.#rows += group.rowCount;
+    this.#groups.push(...this.#takeFooter().groups.map((entry) => entry.slice()));
     return this.#drain();
   }
 
@@ -90,7 +96,7 @@ class ParquetFile {
     return null;
   }
 
-  async finish(): Promise<Uint8Array> {
+  finish(): Uint8Array[] {
     // Only now, because with these marks the library would take no bytes, and would rewrite each document.
     for (const element of this.#writer.schema) {
       if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
@@ -100,8 +106,25 @@ class ParquetFile {
       { key: COLUMNS_KEY, value: JSON.stringify(this.#content.columns.map(storeColumn)) },
       { key: MISFITS_KEY, value: JSON.stringify([...this.#misfits.values()]) },
     ];
-    await this.#writer.finish();
-    return this.#drain();
+    return [this.#drain(), joinFooter({ ...this.#takeFooter(), groups: this.#groups })];
+  }
+
+  /** A footer with the row groups since the last call, which the library then forgets. */
+  #takeFooter(): FooterParts {
+    const writer = this.#writer;
+    const footer = new ByteWriter();
+    writer.pendingIndexes.length = 0;
+    writeMetadata(footer, {
+      version: 2,
+      created_by: writer.createdBy,
+      schema: writer.schema,
+      num_rows: writer.num_rows,
+      row_groups: writer.row_groups.splice(0),
+      key_value_metadata: writer.kvMetadata,
+      metadata_length: 0,
+    });
+    // Less the length that the library puts after it.
+    return splitFooter(footer.getBytes().subarray(0, -4));
   }
 
   #drain(): Uint8Array {
