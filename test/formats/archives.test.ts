@@ -21,3 +21,17 @@ test.each(['xlsx', 'parquet'] as const)('keeps few files open for a zip of many 
   expect(spools.length).toBeGreaterThan(20);
   expect(mostOpen).toBeLessThan(6);
 });
+
+test.each([
+  ['larger than it says', 24, -1, 'wrong size of f.csv'],
+  ['smaller than it says', 24, 1, 'wrong size of f.csv'],
+  ['changed', 16, 1, 'wrong checksum of f.csv'],
+  ['cut short', 20, -4, 'unexpected end of file'],
+])('refuses a file in an archive that is %s', async (_, field, change, message) => {
+  const archive = await bufferOf(zip([{ name: 'f.csv', bytes: `city\n${'Oslo\n'.repeat(99)}` }], 1));
+  const at = archive.lastIndexOf('PK\x01\x02') + field;
+  archive.writeUInt32LE(archive.readUInt32LE(at) + change, at);
+  await expect(read('f.zip', archive)).rejects.toThrow(
+    `f.zip: the zip archive is damaged, cut short or encrypted (${message})`,
+  );
+});

@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream';
+import { Readable, pipeline } from 'node:stream';
 import * as zlib from 'node:zlib';
 import yauzl from 'yauzl';
 import type { FormatSettings } from '../../config/model.ts';
@@ -9,6 +9,9 @@ import { BadFile } from './table.ts';
 import { checkRatio } from './unpack.ts';
 
 const MOST_ENTRIES = 10_000;
+const DEFLATED = 8;
+/** yauzl's own inflater gives 16 KB at a time, each by a trip to another thread. */
+const INFLATED_CHUNK_BYTES = 128 * 1024;
 
 /** A zip file's entries by name. A name is only ever a key: nothing is written under it. */
 export type Archive = Map<string, () => Bytes>;
@@ -35,10 +38,13 @@ export async function openArchive(name: string, spool: Spool, settings: FormatSe
   async function* read(zip: yauzl.ZipFile, entry: yauzl.Entry): Bytes {
     try {
       let checksum = 0;
-      for await (const chunk of (await zip.openReadStreamPromise(entry)) as Bytes) {
+      let left = entry.uncompressedSize;
+      for await (const chunk of await openEntry(zip, entry)) {
+        if ((left -= chunk.length) < 0) break;
         checksum = zlib.crc32(chunk, checksum);
         yield chunk;
       }
+      if (left !== 0) throw new Error(`wrong size of ${entry.fileName}`);
       if (checksum !== entry.crc32) throw new Error(`wrong checksum of ${entry.fileName}`);
     } catch (error) {
       throw damaged(error);
@@ -47,7 +53,7 @@ export async function openArchive(name: string, spool: Spool, settings: FormatSe
 
   try {
     const { zip, entries } = await listEntries(name, spool);
-    // yauzl fails an entry that outgrows its stated size, so the stated sizes can be relied on.
+    // An entry that outgrows its stated size fails, so the stated sizes can be relied on.
     const unpacked = entries.reduce((sum, entry) => sum + entry.uncompressedSize, 0);
     checkRatio(name, spool.size, unpacked, settings);
     const archive: Archive = new Map(entries.map((entry) => [entry.fileName, () => read(zip, entry)]));
@@ -56,6 +62,13 @@ export async function openArchive(name: string, spool: Spool, settings: FormatSe
   } catch (error) {
     throw damaged(error);
   }
+}
+
+async function openEntry(zip: yauzl.ZipFile, entry: yauzl.Entry): Promise<Bytes> {
+  if (entry.compressionMethod !== DEFLATED || entry.isEncrypted()) return zip.openReadStreamPromise(entry);
+  const deflated = await zip.openReadStreamPromise(entry, { decodeFileData: false });
+  // A failure reaches the caller through the inflater, which the pipeline destroys with it.
+  return pipeline(deflated, zlib.createInflateRaw({ chunkSize: INFLATED_CHUNK_BYTES }), () => {});
 }
 
 async function listEntries(

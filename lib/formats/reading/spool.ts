@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { messageOf, terminal } from '../../data/errors.ts';
 import type { Bytes } from '../format.ts';
 
-const CHUNK_BYTES = 256 * 1024;
+/** Packed bytes take long to use up. In larger chunks they would outlive the quick collections of garbage, and pile up. */
+const CHUNK_BYTES = 32 * 1024;
 
 /** A temporary file, for formats that are not read from start to end. It has no name, so no crash leaves it behind. */
 export class Spool {
