@@ -1,6 +1,14 @@
 import { utils, write as writeWorkbook, read as readWorkbook } from '@e965/xlsx';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { RowBatch } from '../../lib/data/batch.ts';
+import type { Cell, Column } from '../../lib/data/columns.ts';
+import { columnLetters } from '../../lib/formats/excel/cell-text.ts';
+import { cellWriter } from '../../lib/formats/excel/cell-writers.ts';
+import { RowEncoder } from '../../lib/formats/excel/row-encoder.ts';
+import { fuzzing } from '../support/fuzz.ts';
 import { columnsOf, read, write } from './support.ts';
+import { anyTable, everyColumn, hardRows } from './values.ts';
 
 function workbook(bookType: 'xlsx' | 'xls', sheets: Record<string, unknown[][]>, date1904 = false): Buffer {
   const book = utils.book_new();
@@ -96,4 +104,21 @@ it('writes typed cells and no formula, as .xlsx even for ExcelConnector', async 
     ['n', 45_111, undefined],
   ]);
   expect(D2.z).toBe('dd.mm.yyyy');
+});
+
+it('writes a cell that it copies as bytes just as one that it makes from a string', () => {
+  function expectSame({ columns, rows }: { columns: Column[]; rows: Cell[][] }): void {
+    const content = { dataset: 'D', columns, warn() {} };
+    const elements = rows.map((row, at) => {
+      const cells = row.map((cell, column) =>
+        cell === null
+          ? ''
+          : `<c r="${columnLetters(column)}${at + 2}"${cellWriter(columns[column], content)(cell)}</c>`,
+      );
+      return `<row r="${at + 2}">${cells.join('')}</row>`;
+    });
+    expect(new RowEncoder(content).encode(RowBatch.of(rows), 2).toString()).toBe(elements.join(''));
+  }
+  expectSame({ columns: everyColumn, rows: hardRows });
+  fc.assert(fc.property(anyTable, expectSame), fuzzing(200));
 });

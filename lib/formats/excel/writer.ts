@@ -7,21 +7,16 @@ import { textParameter } from '../parameters.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { MARK, storeColumn } from '../stored-columns.ts';
 import { datePatterns } from '../values/date-pattern.ts';
-import { fitsDouble } from '../values/doubles.ts';
-import { parseMoment } from '../../data/moment.ts';
 import { XML_DECLARATION } from '../xml/escape.ts';
 import { zip } from '../zip-writer.ts';
-import { columnLetters, encodeCellText } from './cell-text.ts';
+import { columnLetters } from './cell-text.ts';
+import { textCell } from './cell-writers.ts';
 import { SHEET_PART, SPREADSHEET_NAMESPACE, STYLES, packageParts } from './package-parts.ts';
-import { serialOf } from './serial-dates.ts';
+import { RowEncoder } from './row-encoder.ts';
 
 /** A sheet's 1,048,576 rows, less the header. */
 const MOST_ROWS = 1_048_575;
-const MOST_CELL_CHARACTERS = 32_767;
 const ZIP_LEVEL = 1;
-
-/** Gives the rest of a `c` element, after its reference. */
-type CellWriter = (text: string) => string;
 
 export function createFormat(settings: FormatSettings): Format {
   const patterns = datePatterns(settings);
@@ -44,21 +39,13 @@ async function* sheet(content: FileContent, batches: Batches): Bytes {
   const { dataset, columns } = content;
   if (columns.length > LIMITS.columns)
     throw terminal(`${dataset} has more columns than a sheet holds. Use csv.`);
-  const letters = columns.map((_, index) => columnLetters(index));
-  const writers = columns.map((column) => cellWriter(column, content));
+  const encoder = new RowEncoder(content);
   yield Buffer.from(sheetStart(columns));
   let row = 1;
   for await (const batch of batches) {
     if (row + batch.rowCount > MOST_ROWS + 1) throw terminal(`${dataset} has more rows than a sheet holds.`);
-    let xml = '';
-    for (const cells of batch.rows()) {
-      xml += `<row r="${++row}">`;
-      for (const [index, cell] of cells.entries()) {
-        if (cell !== null) xml += `<c r="${letters[index]}${row}"${writers[index]!(cell)}</c>`;
-      }
-      xml += '</row>';
-    }
-    yield Buffer.from(xml);
+    yield encoder.encode(batch, row + 1);
+    row += batch.rowCount;
   }
   yield Buffer.from('</sheetData></worksheet>');
 }
@@ -74,41 +61,4 @@ function sheetStart(columns: Column[]): string {
     `<cols><col min="1" max="${columns.length}" width="20" customWidth="1"/></cols>` +
     `<sheetData><row r="1">${header.join('')}</row>`
   );
-}
-
-/** An inline string is never a formula, whatever it starts with. */
-function textCell(text: string): string {
-  return ` t="inlineStr"><is><t${text === text.trim() ? '' : ' xml:space="preserve"'}>${encodeCellText(text)}</t></is>`;
-}
-
-function cellWriter({ name, type: { kind } }: Column, { dataset, warn }: FileContent): CellWriter {
-  switch (kind) {
-    case 'boolean':
-      return (text) => ` t="b"><v>${text === 't' ? 1 : 0}</v>`;
-    case 'integer':
-    case 'decimal':
-      return (text) => {
-        const fits = text.length <= 15 ? /\d$/.test(text) : fitsDouble(Buffer.from(text), 0, text.length);
-        return fits ? `><v>${text}</v>` : textCell(text);
-      };
-    case 'float':
-      return (text) => (/\d$/.test(text) ? `><v>${text}</v>` : textCell(text));
-    case 'date':
-    case 'time':
-    case 'timestamp':
-      return (text) => {
-        const moment = parseMoment(text);
-        const serial = moment && serialOf(moment);
-        return serial === undefined ? textCell(text) : ` s="${STYLES[kind]}"><v>${serial}</v>`;
-      };
-    default:
-      return (text) => {
-        if (text.length > MOST_CELL_CHARACTERS) {
-          warn(
-            `${dataset}: column ${name} has values over ${MOST_CELL_CHARACTERS} characters. They are written whole, but Excel cuts them.`,
-          );
-        }
-        return textCell(text);
-      };
-  }
 }

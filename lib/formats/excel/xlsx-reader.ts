@@ -7,6 +7,7 @@ import { BadFile, type Reading, type Table } from '../reading/table.ts';
 import { MARK, restoreColumns } from '../stored-columns.ts';
 import { parseWholeXml, parseXml, type Attributes } from '../xml/parser.ts';
 import { columnIndex, decodeCellText } from './cell-text.ts';
+import { ROW_END, readPlainRow, type RowHandler } from './plain-row.ts';
 import {
   kindOfBuiltInFormat,
   kindOfFormat,
@@ -117,6 +118,24 @@ function openSheet(workbook: Workbook, name: string, path: string): Sheet {
     let hasFormula = false;
     const fault = (message: string) =>
       new BadFile(`${workbook.name}, sheet ${name}, row ${row.number}, column ${column + 1}`, message);
+    const handler: RowHandler = {
+      openRow(attributes) {
+        [row, column] = [{ number: Number(attributes.r ?? row.number + 1), cells: [] }, -1];
+      },
+      openCell(attributes) {
+        cell = attributes;
+        column = attributes.r ? columnIndex(attributes.r) : column + 1;
+        if (column >= LIMITS.columns) throw fault(TOO_MANY_COLUMNS);
+      },
+      closeCell(text) {
+        if (text === undefined) return;
+        const content = cellOf(text, cell, workbook, sheet.columns !== undefined);
+        if (content === undefined) throw fault('the workbook is damaged: the cell has no valid value');
+        while (row.cells.length < column) row.cells.push(null);
+        row.cells[column] = content;
+      },
+      closeRow: () => done.push(row),
+    };
     const pauses = parseXml(`${workbook.name}, sheet ${name}`, workbook.part(path), {
       comment(text) {
         if (!text.startsWith(`${MARK} `)) return;
@@ -124,28 +143,22 @@ function openSheet(workbook: Workbook, name: string, path: string): Sheet {
       },
       open(element, attributes) {
         if (element === 'c') {
-          [cell, value, hasFormula] = [attributes, undefined, false];
-          column = attributes.r ? columnIndex(attributes.r) : column + 1;
-          if (column >= LIMITS.columns) throw fault(TOO_MANY_COLUMNS);
-        } else if (element === 'row') {
-          [row, column] = [{ number: Number(attributes.r ?? row.number + 1), cells: [] }, -1];
-        } else inline.open(element);
+          [value, hasFormula] = [undefined, false];
+          handler.openCell(attributes);
+        } else if (element === 'row') handler.openRow(attributes);
+        else inline.open(element);
       },
       close(element, text) {
         if (element === 'v') value = text;
         else if (element === 'f') hasFormula = true;
         else if (element === 'is') value = inline.take();
-        else if (element === 'row') done.push(row);
+        else if (element === 'row') handler.closeRow();
         else if (element !== 'c') inline.close(element, text);
         else if (hasFormula && !value && cell.t !== 'str') {
           throw fault('the formula has no saved result. Open the workbook in a spreadsheet and save it');
-        } else if (value !== undefined) {
-          const content = cellOf(value, cell, workbook, sheet.columns !== undefined);
-          if (content === undefined) throw fault('the workbook is damaged: the cell has no valid value');
-          while (row.cells.length < column) row.cells.push(null);
-          row.cells[column] = content;
-        }
+        } else handler.closeCell(value);
       },
+      shortcut: { endTag: ROW_END, depth: 3, read: (xml, start) => readPlainRow(xml, start, handler) },
     });
     for await (const _ of pauses) yield done.splice(0);
   }

@@ -7,7 +7,15 @@ import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/
 import { MARK } from '../stored-columns.ts';
 import { unpackJavaString } from '../values/packed.ts';
 import { columnOfElement, holdsJavaStrings } from './metadata.ts';
-import { parseXml, type Attributes } from './parser.ts';
+import { PLAIN_BLANKS, PLAIN_TEXT, parseXml, type Attributes } from './parser.ts';
+
+const ROW_START = '<row>';
+const PLAIN_VALUE = new RegExp(
+  `${PLAIN_BLANKS}<value(?:/>|( xml:space="preserve")?>(${PLAIN_TEXT})</value>)`,
+  'y',
+);
+const ROW_END = new RegExp(`${PLAIN_BLANKS}</row>`, 'y');
+const PRESERVED = { 'xml:space': 'preserve' };
 
 export interface DatasetMetadata {
   columns: Column[];
@@ -50,6 +58,25 @@ export function datasetTable(reading: Reading, { columns, javaStrings, ours }: D
         `${place(rowLine)}, column ${cells.length + 1}`,
         `the row must have ${columns.length} values, one for each column`,
       );
+    function addValue(text: string, attributes: Attributes): void {
+      if (cells.length === columns.length) throw wrongCount();
+      const cell = cellOf(text, attributes);
+      cells.push(cell !== null && javaStrings[cells.length] ? unpackJavaString(cell) : cell);
+    }
+    function endRow(): void {
+      if (cells.length < columns.length) throw wrongCount();
+      if (keepsEmpty || cells.some((cell) => cell !== null)) rows.add(cells, rowLine);
+    }
+    function readPlainRow(xml: string, start: number, line: number): number | undefined {
+      if (!xml.startsWith(ROW_START, start)) return undefined;
+      [cells, rowLine] = [[], line];
+      ROW_END.lastIndex = PLAIN_VALUE.lastIndex = start + ROW_START.length;
+      for (let value; (value = PLAIN_VALUE.exec(xml)); ROW_END.lastIndex = PLAIN_VALUE.lastIndex)
+        addValue(value[2] ?? '', value[1] ? PRESERVED : {});
+      if (!ROW_END.test(xml)) return undefined;
+      endRow();
+      return ROW_END.lastIndex;
+    }
     const pauses = parseXml(file.name, utf8Of(file, settings), {
       open(_, attributes, depth, line) {
         if (depth === 3) [cells, rowLine] = [[], line];
@@ -57,15 +84,10 @@ export function datasetTable(reading: Reading, { columns, javaStrings, ours }: D
         valueAttributes = attributes;
       },
       close(name, text, depth) {
-        if (depth === 4 && name === 'value') {
-          if (cells.length === columns.length) throw wrongCount();
-          const cell = cellOf(text, valueAttributes);
-          cells.push(cell !== null && javaStrings[cells.length] ? unpackJavaString(cell) : cell);
-        } else if (depth === 3 && name === 'row') {
-          if (cells.length < columns.length) throw wrongCount();
-          if (keepsEmpty || cells.some((cell) => cell !== null)) rows.add(cells, rowLine);
-        }
+        if (depth === 4 && name === 'value') addValue(text, valueAttributes);
+        else if (depth === 3 && name === 'row') endRow();
       },
+      shortcut: { endTag: '</row>', depth: 3, read: readPlainRow },
     });
     for await (const _ of pauses) if (rows.isFull) yield rows.take();
     yield rows.take();
