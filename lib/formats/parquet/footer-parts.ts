@@ -7,7 +7,7 @@ import {
 
 /**
  * A footer's Thrift bytes, cut around its row groups. The libraries hold all groups at once, as objects that take
- * some thirty times this room, so they are shown one group at a time.
+ * many times this room, so they are shown one group at a time.
  */
 export interface FooterParts {
   before: Uint8Array;

@@ -15,7 +15,7 @@ export interface XmlHandler {
   shortcut?: RowShortcut;
 }
 
-/** A way round the parser, several times as fast, for rows in their usual spelling. It is tried after each row. */
+/** A quicker way round the parser, for rows in their usual spelling. It is tried after each row. */
 export interface RowShortcut {
   endTag: string;
   depth: number;
