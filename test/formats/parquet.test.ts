@@ -68,6 +68,38 @@ describe('a Parquet value written as bytes equals its text', () => {
   });
 });
 
+it.each([
+  ['column n', 'Gr??e', []],
+  [
+    'a nested column',
+    ['Gr??e'],
+    [
+      { name: 'n', converted_type: 'LIST', repetition_type: 'OPTIONAL', num_children: 1 },
+      { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    ],
+  ],
+] as [string, unknown, SchemaElement[]][])(
+  'refuses a string that is not UTF-8 in %s',
+  async (place, value, list) => {
+    const schema: SchemaElement[] = [
+      { name: 'root', num_children: 1 },
+      ...list,
+      {
+        name: list.length > 0 ? 'element' : 'n',
+        type: 'BYTE_ARRAY',
+        converted_type: 'UTF8',
+        repetition_type: 'REQUIRED',
+      },
+    ];
+    const file = Buffer.from(
+      parquetWriteBuffer({ columnData: [{ name: 'n', data: [value] }], schema, codec: 'UNCOMPRESSED' }),
+    );
+    expect((await read('f', file)).rows[0]![0]).toContain('Gr??e');
+    const inLatin1 = Buffer.from(file.toString('latin1').replaceAll('Gr??e', 'Größe'), 'latin1');
+    await expect(read('f', inLatin1)).rejects.toThrow(`${place} has a string that is not UTF-8`);
+  },
+);
+
 describe("Parquet's footer", () => {
   it.each([1, 14, 15, 127, 128, 300])(
     'of %i row groups is cut and joined as the library has it',

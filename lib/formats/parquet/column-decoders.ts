@@ -38,7 +38,7 @@ export function decoderFor(element: SchemaElement): ColumnDecoder {
   if (['STRING', 'UTF8', 'ENUM', 'JSON'].includes(named)) {
     return {
       type: { kind: named === 'JSON' ? 'json' : 'text' },
-      decode: (bytes: Uint8Array) => asBuffer(bytes).toString(),
+      decode: (bytes: Uint8Array) => utf8Text(bytes, `column ${element.name}`),
       put: (bytes: Uint8Array, output) => isUtf8(bytes) && putEscaped(bytes, 0, bytes.length, output),
     };
   }
@@ -78,6 +78,16 @@ function physicalDecoder({
     default:
       return { type: { kind: 'binary' }, decode: binaryText };
   }
+}
+
+/** Some writers mark any bytes as a string. Decoding would put U+FFFD in place of the odd ones. */
+export class NotUtf8 extends Error {}
+
+export function utf8Text(bytes: Uint8Array, place: string): string {
+  if (isUtf8(bytes)) return asBuffer(bytes).toString();
+  throw new NotUtf8(
+    `${place} has a string that is not UTF-8. Write the file with that column as binary, or in UTF-8`,
+  );
 }
 
 export function binaryText(bytes: Uint8Array): string {

@@ -4,7 +4,7 @@ import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS, convert } from 'hyparquet/src/convert.js';
 import { LIMITS } from '../reading/limits.ts';
 import type { Spool } from '../reading/spool.ts';
-import { binaryText, dateText, ticksText } from './column-decoders.ts';
+import { binaryText, dateText, ticksText, utf8Text } from './column-decoders.ts';
 
 /** Some of a column's values, in order. */
 export type Pages = AsyncGenerator<ArrayLike<unknown>, void>;
@@ -64,6 +64,7 @@ export async function* flatPages(
 }
 
 const NESTED_PARSERS = {
+  stringFromBytes: (bytes?: Uint8Array) => bytes && utf8Text(bytes, 'a nested column'),
   dateFromDays: dateText,
   timestampFromMilliseconds: (ticks: bigint) => ticksText(ticks, 3, false),
   timestampFromMicroseconds: (ticks: bigint) => ticksText(ticks, 6, false),

@@ -6,7 +6,7 @@ import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { checkRatio } from '../reading/unpack.ts';
 import { restoreColumns } from '../stored-columns.ts';
-import { decoderFor, type ColumnDecoder } from './column-decoders.ts';
+import { decoderFor, NotUtf8, type ColumnDecoder } from './column-decoders.ts';
 import { COLUMNS_KEY, MISFITS_KEY, type Misfit } from './footer.ts';
 import { readMetadata } from './metadata.ts';
 import { flatPages, nestedPages, nestedText, type Pages } from './pages.ts';
@@ -31,6 +31,7 @@ export async function openTable(reading: Reading): Promise<Table> {
 
 function damaged({ file }: Reading, error: unknown): AgentError {
   if (error instanceof AgentError) return error;
+  if (error instanceof NotUtf8) return new BadFile(file.name, error.message);
   return new BadFile(
     file.name,
     `the Parquet file cannot be read; it may be cut short (${messageOf(error)})`,
