@@ -100,6 +100,22 @@ it.each([
   },
 );
 
+it('keeps every digit of a JSON document inside a list', async () => {
+  const schema: SchemaElement[] = [
+    { name: 'root', num_children: 1 },
+    { name: 'n', converted_type: 'LIST', repetition_type: 'OPTIONAL', num_children: 1 },
+    { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    { name: 'element', type: 'BYTE_ARRAY', converted_type: 'JSON', repetition_type: 'REQUIRED' },
+  ];
+  const columnData = [{ name: 'n', data: [[{ id: 1111111111111111 }]] }];
+  const written = Buffer.from(parquetWriteBuffer({ columnData, schema, codec: 'UNCOMPRESSED' }));
+  const file = Buffer.from(
+    written.toString('latin1').replaceAll('1111111111111111', '9007199254740993'),
+    'latin1',
+  );
+  expect((await read('f', file)).rows).toEqual([['[{"id":9007199254740993}]']]);
+});
+
 describe("Parquet's footer", () => {
   it.each([1, 14, 15, 127, 128, 300])(
     'of %i row groups is cut and joined as the library has it',

@@ -63,7 +63,17 @@ export async function* flatPages(
   }
 }
 
+/** A document inside a nested value, as the file spells it. Parsing it would round its numbers. */
+class JsonText {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
 const NESTED_PARSERS = {
+  jsonFromBytes: (bytes?: Uint8Array) => bytes && new JsonText(utf8Text(bytes, 'a nested column')),
   stringFromBytes: (bytes?: Uint8Array) => bytes && utf8Text(bytes, 'a nested column'),
   dateFromDays: dateText,
   timestampFromMilliseconds: (ticks: bigint) => ticksText(ticks, 3, false),
@@ -90,6 +100,7 @@ export async function* nestedPages(spool: Spool, metadata: FileMetaData, name: s
 
 export function nestedText(value: unknown): string {
   if (typeof value === 'bigint') return String(value);
+  if (value instanceof JsonText) return value.text;
   if (value instanceof Uint8Array) return JSON.stringify(binaryText(value));
   if (Array.isArray(value)) return `[${value.map(nestedText).join(',')}]`;
   if (typeof value === 'number' && !Number.isFinite(value)) return `"${value}"`;
