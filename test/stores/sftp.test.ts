@@ -75,6 +75,15 @@ describeWith([needsSshd], 'SFTP on OpenSSH', () => {
     await check();
   });
 
+  // The record is spelt out here because users have it stored so: a change of its name would trust any server anew.
+  test('holds a server to a key that was remembered in format 1', async () => {
+    const { memory } = fakeMemory();
+    await memory.write(['host-key', `127.0.0.1:${sshd.port}`], {
+      key: 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA',
+    });
+    await expect((await open(at(), { memory })).check()).rejects.toThrow(/on first use it had SHA256:/);
+  });
+
   test('names the keys to check when the login is refused', async () => {
     const store = await open(at({ privateKey: undefined, password: 'not-the-password' }));
     await expect(store.check()).rejects.toMatchObject({
