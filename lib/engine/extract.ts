@@ -5,6 +5,7 @@ import { terminal } from '../data/errors.ts';
 import type { Database, SourceClock } from '../databases/database.ts';
 import { trimQuery } from '../sql-text/statements.ts';
 import type { Position, QueryName, TokenValues, WatermarkRange } from '../state/records.ts';
+import { resetCommand, setCommand } from './command-text.ts';
 import type { Setting } from './job.ts';
 import { drivesDelta, ownWatermarkToken, whyNoLookback } from './lookback.ts';
 import { digestOfMasks, noticeChangedMasks } from './mask-change.ts';
@@ -108,7 +109,7 @@ export async function describeExtract(
     return { tokens, sql: fillTokens(trimQuery(source[query]!, db.dialect.engine), db.dialect, given) };
   };
 
-  let position = await typedPosition(db, dataset, request.position, clock);
+  let position = await typedPosition(db, setting, request.position, clock);
   let rendered = await render(position);
   const shape = await db.describeQuery(rendered.sql);
   refuseRepeatedNames(shape);
@@ -154,7 +155,7 @@ async function resolveTokens(
       continue;
     }
     const owner = scenario.datasets.find((each) => each.name === ownerName) ?? dataset;
-    const position = await typedPosition(db, owner, stored, clock);
+    const position = await typedPosition(db, { scenario, dataset: owner }, stored, clock);
     const column = position.watermarkColumn ?? (await describeWatermark(db, owner));
     tokens[name] = watermarkToken(column, position.watermark, clock);
   }
@@ -164,17 +165,18 @@ async function resolveTokens(
 /** Checks that a stored watermark is of the configured column, and gives a typed one its column. */
 async function typedPosition(
   db: Source,
-  dataset: Dataset,
+  setting: Pick<Setting, 'scenario' | 'dataset'>,
   position: Position,
   clock: SourceClock,
 ): Promise<Position> {
+  const { dataset } = setting;
   const field = dataset.source.kind === 'query' ? dataset.source.watermarkField : undefined;
   if (position.watermark === undefined || field === undefined) return position;
   const column = position.watermarkColumn ?? (await describeWatermark(db, dataset));
   if (indexOfName([column], field) < 0) {
     throw terminal(
       `The watermark of ${dataset.name} was taken from column ${column.name}, but high.watermark.field is now ` +
-        `${field}. Give it a value of the new column with \`state set\`, or start again with \`state reset\`.`,
+        `${field}. Give it a value of the new column with ${setCommand(setting)}, or start again with ${resetCommand(setting)}.`,
     );
   }
   const typed = position.watermarkColumn ? position : inColumn(dataset, position, column, clock);

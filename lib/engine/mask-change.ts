@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Dataset, Mask } from '../config/model.ts';
 import { terminal } from '../data/errors.ts';
 import type { Position } from '../state/records.ts';
+import { resetCommand } from './command-text.ts';
 import { databaseOf } from './destinations/database-of.ts';
 import type { Extract } from './extract.ts';
 import type { Setting } from './job.ts';
@@ -18,11 +19,11 @@ function digestOf(mask: Mask): string {
 
 /** Rows that were loaded under other masks stay so. If a key is among them, a merge would add each row again. */
 export function noticeChangedMasks(setting: Setting, { query, position, keys }: Extract): void {
-  const { scenario, dataset } = setting;
+  const { dataset } = setting;
   const [before, now] = [position.masks, digestOfMasks(dataset)];
   if (position.queries === undefined || dataset.action === 'replace' || isDeepStrictEqual(before, now))
     return;
-  const reset = `\`state reset ${scenario.name} ${dataset.name}\``;
+  const reset = resetCommand(setting);
   const key = keys.find((name) => before?.[name.toLowerCase()] !== now?.[name.toLowerCase()]);
   if (key !== undefined && dataset.action === 'merge' && dataset.destinations.some(databaseOf)) {
     throw terminal(

@@ -2,6 +2,7 @@ import type { Dataset, Destination, QuerySource, Scenario } from '../config/mode
 import { messageOf } from '../data/errors.ts';
 import { applyEdit, type PositionEdit } from '../state/position-edit.ts';
 import type { Position } from '../state/records.ts';
+import { resetCommand } from './command-text.ts';
 import { Connections } from './connections.ts';
 import { databaseOf } from './destinations/database-of.ts';
 import { targetOf } from './destinations/registry.ts';
@@ -97,7 +98,7 @@ async function planRead(
           target.columns &&
           !(await target.columns())
         ) {
-          const fix = 'Check its name, or use `state reset` to load all rows.';
+          const fix = `Check its name, or use ${resetCommand(setting, destination.name)} to load all rows.`;
           notify(
             'warning',
             `The table is missing in ${destination.name}, and would get no rows from before the watermark. ${fix}`,
@@ -126,7 +127,7 @@ async function planQuery(
 ): Promise<Content | undefined> {
   const { host, dataset } = setting;
   const position = positions[dataset.name]![destination]!;
-  const { query, reason } = chooseQuery(dataset, source, position, options);
+  const { query, reason } = chooseQuery(setting, source, position, options);
   Object.assign(plan, { query, reason, watermark: position.watermark });
   if (!query) return undefined;
   const referenced = referencedAt(dataset, destination, positions, position);

@@ -4,6 +4,7 @@ import { lex } from '../sql-text/lexer.ts';
 import { trimQuery } from '../sql-text/statements.ts';
 import { replaceTokens } from '../sql-text/tokens.ts';
 import type { Position, QueryName } from '../state/records.ts';
+import { resetCommand } from './command-text.ts';
 import type { Setting } from './job.ts';
 
 /** The same for queries that differ only in white space, comments, letter case or the spelling of a token. */
@@ -25,11 +26,10 @@ export function noticeChangedQueries(
   digest: string,
 ): void {
   if (query !== 'delta' || position.queries === undefined || position.queries === digest) return;
-  const { scenario, dataset } = setting;
   setting.notify(
     'warning',
     'The queries have changed since the last load. The new ones go on from the old position: rows loaded before ' +
       'stay as they are, and older rows that only the new ones select are not loaded. To load everything again, ' +
-      `use \`state reset ${scenario.name} ${dataset.name}\`; with action=insert, empty the table first.`,
+      `use ${resetCommand(setting)}; with action=insert, empty the table first.`,
   );
 }

@@ -1,5 +1,7 @@
 import type { Dataset, QuerySource } from '../config/model.ts';
 import type { Position, QueryName, RunOptions } from '../state/records.ts';
+import { resetCommand } from './command-text.ts';
+import type { Setting } from './job.ts';
 import { rangeInWords } from './range.ts';
 
 export interface QueryChoice {
@@ -9,7 +11,7 @@ export interface QueryChoice {
 }
 
 export function chooseQuery(
-  dataset: Dataset,
+  setting: Pick<Setting, 'scenario' | 'dataset'>,
   source: QuerySource,
   position: Position,
   options: RunOptions,
@@ -19,7 +21,7 @@ export function chooseQuery(
   if (options.range)
     return { query: full === undefined ? 'delta' : 'full', reason: rangeInWords(options.range) };
   if (full !== undefined) {
-    if (dataset.action === 'replace') return { query: 'full', reason: 'action=replace' };
+    if (setting.dataset.action === 'replace') return { query: 'full', reason: 'action=replace' };
     if (source.alwaysFull) return { query: 'full', reason: 'always.full=true' };
     if (options.full) return { query: 'full', reason: '--full was given' };
     if (!position.loaded) return { query: 'full', reason: 'not loaded yet' };
@@ -29,7 +31,7 @@ export function chooseQuery(
       reason: 'Loaded before, and there is no delta query. Set always.full=true to load it every time.',
     };
   }
-  if (options.full) return { reason: '--full needs a full query. Set one, or use `state reset`.' };
+  if (options.full) return { reason: `--full needs a full query. Set one, or use ${resetCommand(setting)}.` };
   return {
     query: 'delta',
     reason: position.loaded ? 'loaded before' : 'not loaded yet, so from the lowest value',

@@ -25,7 +25,7 @@ export async function runQueries(
   const { host, scenario, dataset, run } = job;
   const left: SliceWork[] = [];
   for (const group of sharingReads(job, deliveries)) {
-    const { query, reason } = chooseQuery(dataset, source, group[0]!.checkpoint.value, run.record.options);
+    const { query, reason } = chooseQuery(job, source, group[0]!.checkpoint.value, run.record.options);
     if (!query) {
       for (const delivery of group) delivery.end('skipped', { message: reason });
       continue;
@@ -89,7 +89,7 @@ async function loadOrStartChunks(
 ): Promise<LongExtract | undefined> {
   const extract = await extractFor(job, db, source, query, deliveries[0]!);
   const { backfill } = extract.position;
-  if (backfill) return { source, backfill, extract: resumed(extract, source, backfill) };
+  if (backfill) return { source, backfill, extract: resumed(job, { source, extract, deliveries }, backfill) };
 
   const read = { source, extract, deliveries };
   const obstacle = whyNoChunks(job, source, extract);

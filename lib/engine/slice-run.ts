@@ -60,7 +60,11 @@ async function loadLanes(
       const extract = await withSource(job, source, (db) =>
         extractFor(job, db, source, backfill.query, group[0]!),
       );
-      const long = { source, backfill, extract: resumed(extract, source, backfill) };
+      const long = {
+        source,
+        backfill,
+        extract: resumed(job, { source, extract, deliveries: group }, backfill),
+      };
       await loadSlice(
         job,
         long,

@@ -103,7 +103,9 @@ describeWith([needsPostgres], 'long extracts', () => {
 
     const properties = agent.properties;
     agent.properties += 'scenario.s.items.full=select * from items where id > 1';
-    expect((await agent.failure()).message).toMatch(/query .* edited in the middle of a long extract/);
+    expect((await agent.failure()).message).toMatch(
+      /query .* edited in the middle of a long extract.*`state reset s ITEMS --destination /,
+    );
     agent.properties = properties;
     expect(await agent.run()).toEqual([10, 0]);
     expect([await ids(), fileIds(), await column('table log')]).toEqual([range(1, 30), range(1, 30), ['30']]);

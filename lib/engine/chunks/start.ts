@@ -5,7 +5,9 @@ import { terminal } from '../../data/errors.ts';
 import type { Database } from '../../databases/database.ts';
 import { analyzeQuery } from '../../sql-text/analysis.ts';
 import type { Backfill, QueryName } from '../../state/records.ts';
+import { resetCommand } from '../command-text.ts';
 import type { Extract } from '../extract.ts';
+import type { SharedRead } from '../whole-load.ts';
 import type { Job } from '../job.ts';
 import { KeyRanges } from './key-ranges.ts';
 
@@ -72,7 +74,14 @@ export async function planBackfill(
 }
 
 /** The extract as it was when its first chunk was read. */
-export function resumed(extract: Extract, source: QuerySource, backfill: Backfill): Extract {
+export function resumed(job: Job, { source, extract, deliveries }: SharedRead, backfill: Backfill): Extract {
+  const changedMidway = (what: string): Error => {
+    const resets = deliveries.map(({ destination }) => resetCommand(job, destination.name)).join(' and ');
+    return terminal(
+      `${what} in the middle of a long extract. Put it back until the extract has ended, ` +
+        `or start again with ${resets}; the chunks already loaded stay where they are.`,
+    );
+  };
   const columns = backfill.columns.flatMap(
     (name) => extract.shape.columns.find((each) => each.name === name) ?? [],
   );
@@ -92,13 +101,6 @@ export function resumed(extract: Extract, source: QuerySource, backfill: Backfil
     throw changedMidway(`The ${backfill.query} query or its watermark was edited`);
   }
   return { ...extract, shape, keys: backfill.keys, watermark };
-}
-
-function changedMidway(what: string): Error {
-  return terminal(
-    `${what} in the middle of a long extract. Put it back until the extract has ended, ` +
-      'or start again with `state reset`; the chunks already loaded stay where they are.',
-  );
 }
 
 function digestOf(source: QuerySource, query: QueryName): string {

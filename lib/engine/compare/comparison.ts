@@ -9,6 +9,7 @@ import {
   SHARE_OF_TIME_FOR_ONE_CHUNK,
 } from '../chunks/slice.ts';
 import { whyNoChunks } from '../chunks/start.ts';
+import { resetCommand } from '../command-text.ts';
 import { hasHalfItsTime, nowOf, type Job } from '../job.ts';
 import { OutOfTime, ReadLimit } from '../read-limit.ts';
 import { concealing } from './conceal.ts';
@@ -123,7 +124,8 @@ class TimedComparison {
       });
       const conceal = concealing(pairing.dataset, sides);
       const kept = [...before.kept, ...(await keepRows(run, scratch, found.suspects, differs, conceal))];
-      if (sizeOf(kept) > MOST_KEPT_MB * 2 ** 20) throw tooDifferent();
+      if (sizeOf(kept) > MOST_KEPT_MB * 2 ** 20)
+        throw tooDifferent(resetCommand(this.#job, pairing.destination.name));
       // Where each range scans the table, for want of an index, a smaller one would be no quicker.
       const growth = Math.min(FASTEST_GROWTH, Math.max(1, chunkMs(this.#job) / (nowOf(host) - startedAt)));
       await this.#save({
@@ -195,9 +197,9 @@ function tooLong(why: string): Error {
   return terminal(`The comparison did not end in the time allowed, and ${why}.`);
 }
 
-function tooDifferent(): Error {
+function tooDifferent(reset: string): Error {
   return terminal(
     `More than ${MOST_KEPT_MB} MB of rows differ, which is too much for a comparison in ranges. If the key is text, ` +
-      'give it the same collation on both sides. Otherwise drop the table and use `state reset`.',
+      `give it the same collation on both sides. Otherwise drop the table and use ${reset}.`,
   );
 }

@@ -4,6 +4,7 @@ import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames, tableNameFor } from '../../databases/names.ts';
 import { rowCount } from '../../databases/sql.ts';
+import { resetCommand } from '../command-text.ts';
 import { columnNamed } from '../extract.ts';
 import type { Setting } from '../job.ts';
 import { refuseShortenedTwins } from '../tables/clashes.ts';
@@ -123,7 +124,7 @@ export class TableKeeper {
   /** The rows that are there would hold NULL in it, so a merge would add each of them again. */
   async #refuseNewKey(table: Table, { shape, engine }: Content): Promise<void> {
     const { dialect } = this.#db;
-    const { scenario, dataset } = this.#setting;
+    const { dataset } = this.#setting;
     if (dataset.action !== 'merge') return;
     const matched = matchColumns(dialect, shape.columns, table, engine);
     const keys = dataset.keys.length > 0 ? dataset.keys : shape.primaryKey;
@@ -136,7 +137,7 @@ export class TableKeeper {
     if (Number(counted![0]) === 0) return;
     throw terminal(
       `${displayName(table.name)} has rows but no column for the key ${key}, so a merge would double them. ` +
-        `Add and fill that column, or drop the table and use \`state reset ${scenario.name} ${dataset.name}\`.`,
+        `Add and fill that column, or drop the table and use ${resetCommand(this.#setting, this.#destination)}.`,
     );
   }
 }

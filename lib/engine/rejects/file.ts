@@ -3,6 +3,7 @@ import type { Cell, Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { keys, type Checkpoint, type RejectFile } from '../../state/records.ts';
 import type { Lease, StateStore } from '../../state/store.ts';
+import { commandText } from '../command-text.ts';
 import type { Run } from '../job.ts';
 import { Tracked } from '../tracked.ts';
 
@@ -87,7 +88,7 @@ export async function* readEntries(
   if (file?.blob === undefined) return;
   const damaged = (): Error =>
     terminal(
-      `The state's file of rejected rows, ${file.blob}, is damaged. Restore it from a backup, or load the dataset again with \`state reset\`.`,
+      `The state's file of rejected rows, ${file.blob}, is damaged. Restore it from a backup, or load the dataset again with ${commandText('state', 'reset', scenario, 'DATASET', '--destination', 'NAME')}.`,
     );
   const hash = createHash('sha256');
   let form: Form | undefined;

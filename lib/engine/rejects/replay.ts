@@ -4,6 +4,7 @@ import { RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { displayName } from '../../databases/dialect.ts';
+import { resetCommand } from '../command-text.ts';
 import type { Delivery } from '../delivery.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import { targetOf } from '../destinations/registry.ts';
@@ -110,7 +111,10 @@ function findNewer(
   return job.connections.withDatabase(databaseOf(destination)!, { warn }, async (db) => {
     const keeper = new TableKeeper(db, job, destination.name);
     const table = await keeper.find();
-    if (!table) throw terminal(`${displayName(keeper.name)} is gone. Load it again with \`state reset\`.`);
+    if (!table)
+      throw terminal(
+        `${displayName(keeper.name)} is gone. Load it again with ${resetCommand(job, destination.name)}.`,
+      );
     const mapping = mapColumns(db.dialect, job.dataset, content, table);
     const watermark = watermarkOf(mapping, content.watermarkColumn);
     return isKeyed(job.dataset) && watermark ? newerInTable(db, mapping, watermark, rejects) : [];

@@ -1,0 +1,40 @@
+import { expect, test } from 'vitest';
+import { needsPostgres, usePostgres } from '../support/postgres.ts';
+import { describeWith } from '../support/servers.ts';
+import { newHome } from './command.ts';
+
+const table = (name: string) => `
+  create table ${name} (id int primary key, total int, updated timestamp not null);
+  insert into ${name} values (1, 10, '2026-01-01'), (2, 2000, '2026-01-02');`;
+
+describeWith([needsPostgres], 'what commands say of a mistake', () => {
+  const server = usePostgres();
+
+  /** Lines that are passed to `override` replace those of the working configuration. */
+  async function shop(setup = table('customers') + table('orders')) {
+    const [source, copy] = [await server.createDatabase(), await server.createDatabase()];
+    await source.sql(setup);
+    const working = `${source.properties('source')}${copy.properties('destination.copy')}
+      scenario.main.tables=public.*
+      scenario.main.tables.destinations=copy
+      scenario.main.tables.high.watermark.field=updated\n`;
+    const home = newHome(working);
+    return { ...home, source, copy, override: (lines: string) => home.configure(working + lines) };
+  }
+
+  test('the reset that is advised can be typed, and spares the other destinations', async () => {
+    const home = await shop();
+    home.override(`destination.backup.transport=file
+      destination.backup.url=backup
+      scenario.main.tables.destinations=copy,backup`);
+    await home.cli('run');
+    await home.copy.sql('drop table orders');
+    const [, advised] = /`(state reset .*)`/.exec((await home.cli('plan')).stdout)!;
+    expect(advised).toBe('state reset main ORDERS --destination copy');
+    await home.cli(...advised!.split(' '));
+    expect((await home.json('run', '--dataset', 'orders')).runs[0].loads).toMatchObject([
+      { destination: 'copy', rowsLoaded: 2 },
+      { destination: 'backup', rowsLoaded: 0 },
+    ]);
+  });
+});
