@@ -1,16 +1,11 @@
 import pLimit from 'p-limit';
 import type { Dataset, Scenario } from '../config/model.ts';
 import { messageOf } from '../data/errors.ts';
-import {
-  keys,
-  type Comparison,
-  type HandedOverVerify,
-  type Position,
-  type Verdict,
-} from '../state/records.ts';
+import { keys, type Comparison, type HandedOverVerify, type Verdict } from '../state/records.ts';
 import { LeaseLost } from '../state/store.ts';
 import { forgetComparisons } from './compare/kept-rows.ts';
 import { hasMovingFull, withPairing } from './compare/pairing.ts';
+import { verifyUnloaded } from './compare/unloaded.ts';
 import { verifyTable, type TableVerdict } from './compare/verify-table.ts';
 import { Delivery } from './delivery.ts';
 import { databaseOf } from './destinations/database-of.ts';
@@ -200,17 +195,19 @@ async function verifyDelivery(job: Job, delivery: Delivery, repair: boolean): Pr
   if (nowOf(job.host) >= (job.host.deadline ?? Infinity)) throw new OutOfTime();
   await delivery.open();
   await delivery.settle();
-  const message = whyNotComparable(job.dataset, delivery.checkpoint.value);
+  const { loaded, backfill } = delivery.checkpoint.value;
+  const message =
+    whyNotComparable(job.dataset) ?? (loaded && backfill ? 'A long extract is under way.' : undefined);
   if (message !== undefined || source.kind !== 'query')
     return { status: 'skipped', message, keyColumns: [], keys: [] };
+  if (!loaded) return verifyUnloaded(job, source, delivery);
   return withPairing(job, source, delivery, (pairing, keeper) => verifyTable(job, pairing, keeper, repair));
 }
 
-function whyNotComparable({ source, action }: Dataset, { loaded, backfill }: Position): string | undefined {
+function whyNotComparable({ source, action }: Dataset): string | undefined {
   if (source.kind !== 'query' || source.full === undefined) return 'It has no full query to compare with.';
   if (hasMovingFull(source)) return 'Its full query holds a token, so it gives other rows each time.';
   if (action === 'update' || action === 'delete')
     return `With action=${action} the table is no copy of the query.`;
-  if (backfill) return 'A long extract is under way.';
-  return loaded ? undefined : 'It has not been loaded yet.';
+  return undefined;
 }

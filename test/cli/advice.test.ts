@@ -37,4 +37,22 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
       { destination: 'backup', rowsLoaded: 0 },
     ]);
   });
+
+  test('verify fails a table that was never loaded, unless its source is empty', async () => {
+    const home = await shop(`${table('customers')}${table('orders')}${table('returns')} truncate returns`);
+    const verdicts = async () => {
+      const { status, tables } = await home.json('verify');
+      return [status, ...tables.map((each: { status: string }) => each.status)];
+    };
+    expect(await verdicts()).toEqual([1, 'failed', 'failed', 'skipped']);
+
+    await home.copy.sql('create table orders (id int primary key, total numeric(2), updated timestamp)');
+    expect((await home.cli('run')).status).toBe(1);
+    expect(await verdicts()).toEqual([1, 'equal', 'failed', 'skipped']);
+    expect((await home.cli('verify')).stdout).toMatch(/^main could not be compared[^]*has rows.*`run main`/);
+
+    await home.copy.sql('drop table orders');
+    await home.cli('run');
+    expect(await verdicts()).toEqual([0, 'equal', 'equal', 'skipped']);
+  });
 });
