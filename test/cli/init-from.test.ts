@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { sourceKeysOf } from '../../lib/cli/survey/login.ts';
@@ -40,7 +40,7 @@ describeWith([needsPostgres], 'init --from', () => {
         `postgres://${user}${password ? `:${encodeURIComponent(password)}` : ''}@`,
       );
     const home = temporaryFolder();
-    return { url, home, file: join(home, 'config/integration-agent.properties') };
+    return { source, url, home, file: join(home, 'config/integration-agent.properties') };
   }
 
   it('writes a file that runs, with warnings and without the password', async () => {
@@ -70,6 +70,21 @@ describeWith([needsPostgres], 'init --from', () => {
     ]);
     expect((await command(home, ['init', '--from', url(PASSWORD)])).status).toBe(2);
     expect(readFileSync(file, 'utf8')).toBe(text);
+  });
+
+  it('offers a line that makes a database copy follow deletes', async () => {
+    const { source, url, home, file } = await database();
+    const copy = await server.createDatabase();
+    await source.sql(`insert into orders select n, now(), now() from generate_series(2, 10) n`);
+    await command(home, ['init', '--from', url(PASSWORD)]);
+    const text = readFileSync(file, 'utf8')
+      .replace('#scenario.main.tables.deletes', 'scenario.main.tables.deletes')
+      .replace('destinations=backup', 'destinations=backup,copy');
+    writeFileSync(file, text + copy.properties('destination.copy'));
+    await command(home, ['run']);
+    await source.sql('delete from orders where id = 1');
+    expect((await command(home, ['run'])).status).toBe(0);
+    expect(await copy.sql('select min(id) from orders')).toEqual([['2']]);
   });
 
   it('writes nothing if it cannot log in, and can ask for the password', async () => {

@@ -30,6 +30,9 @@ export function surveyedProperties(agentId: string, source: Record<string, strin
     'scenario.main.tables.destinations=backup',
     '# The watermark columns were chosen by their names. Check that each is set whenever its row changes.',
     ...(common === undefined ? [] : [`scenario.main.tables.${FIELD}=${escapeValue(common)}`]),
+    '# A row that is deleted at the source stays in a table that is merged: one with a key and a watermark.',
+    '# This deletes it from a database copy too, at the cost of reading all keys in each run. Files get no deletes.',
+    '#scenario.main.tables.deletes=hard',
     ...tables.flatMap((table) => ['', ...linesFor(table, common)]),
   ];
   return `# Integration Agent. docs/keeping-a-copy-true.md explains these keys, and docs/reference.md lists all.
