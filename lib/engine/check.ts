@@ -10,7 +10,7 @@ import type { CheckResult, Host } from './host.ts';
 import { nowOf } from './job.ts';
 import { tryReading, tryWriting } from './rights.ts';
 import { storeMemory } from './store-memory.ts';
-import { withTables } from './tables/discovery.ts';
+import { watermarkFault, withTables } from './tables/discovery.ts';
 
 const CONNECTIONS_AT_ONCE = 8;
 /** A session holds its locks on the tables that it has tried until it ends. */
@@ -41,36 +41,41 @@ export async function checkConnections(
   fetchSecret: FetchSecret,
 ): Promise<CheckResult[]> {
   const endpoints = new Map<string, Endpoint>();
-  const unresolved: CheckResult[] = [];
+  const findings: CheckResult[] = [];
   for (const part of parts) {
     try {
       const resolved = await resolveSecrets(part, fetchSecret);
       const found =
         'datasets' in resolved
-          ? scenarioEndpoints(await withFoundTables(host, resolved, unresolved))
+          ? scenarioEndpoints(await withFoundTables(host, resolved, findings))
           : monitorEndpoints(resolved);
       for (const endpoint of found) gather(endpoints, endpoint);
     } catch (error) {
       const connection = 'datasets' in part ? `scenario.${part.name}` : 'monitor';
-      unresolved.push({ connection, target: 'its secrets', ...failure(host, error) });
+      findings.push({ connection, target: 'its secrets', ...failure(host, error) });
     }
   }
   const limit = pLimit(CONNECTIONS_AT_ONCE);
   const results = [...endpoints.values()].map((endpoint) =>
     limit(() => ('connection' in endpoint ? checkDatabase(host, endpoint) : checkStore(host, endpoint))),
   );
-  return [...unresolved, ...(await Promise.all(results))];
+  return [...findings, ...(await Promise.all(results))];
 }
 
 /** If its tables cannot be listed, the scenario's connections are tried all the same. */
-async function withFoundTables(host: Host, scenario: Scenario, failures: CheckResult[]): Promise<Scenario> {
+async function withFoundTables(host: Host, scenario: Scenario, findings: CheckResult[]): Promise<Scenario> {
+  const named = { connection: `scenario.${scenario.name}`, target: 'its tables' };
+  const warnings: string[] = [];
+  const emit: Host['emit'] = (event) => event.type === 'warning' && warnings.push(event.message);
   try {
-    return await withTables({ ...host, retryDelaysMs: [] }, scenario);
+    const found = await withTables({ ...host, emit, retryDelaysMs: [] }, scenario);
+    if (warnings.length > 0)
+      findings.push({ ...named, ok: !watermarkFault(found), message: warnings.join('\n') });
+    return found;
   } catch (error) {
     const result = failure(host, error);
     // The source's own result tells why it cannot be reached.
-    if (result.step === undefined || result.step === 'rights')
-      failures.push({ connection: `scenario.${scenario.name}`, target: 'its tables', ...result });
+    if (result.step === undefined || result.step === 'rights') findings.push({ ...named, ...result });
     return scenario;
   }
 }

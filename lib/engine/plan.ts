@@ -18,7 +18,7 @@ import { whyNoRange } from './range.ts';
 import { contentOf, withSource } from './reading.ts';
 import { warnOfScan } from './scan-warning.ts';
 import { storeMemory } from './store-memory.ts';
-import { withTables } from './tables/discovery.ts';
+import { watermarkFault, withTables } from './tables/discovery.ts';
 import { chosenDatasets, inWaves } from './waves.ts';
 
 /** What the next run would do, in its order. Takes no lease and writes nothing. */
@@ -28,7 +28,7 @@ export async function planScenario(
   options: RunOptions = {},
 ): Promise<ReadPlan[]> {
   const notices: string[] = [];
-  const emit: Host['emit'] = (event) => 'message' in event && notices.push(event.message);
+  const emit: Host['emit'] = (event) => event.type === 'warning' && notices.push(event.message);
   const scenario = await withTables({ ...host, emit }, declared);
   const datasets = inWaves(chosenDatasets(scenario, options)).flat();
   if (scenario.xml) return (await xmlRunnerOf(host)).planXml(host, scenario.xml);
@@ -48,7 +48,11 @@ export async function planScenario(
   } finally {
     await connections.close();
   }
-  plans[0]?.warnings.unshift(...notices);
+  const [first] = plans;
+  if (first) {
+    first.error ??= watermarkFault(scenario);
+    first.warnings.unshift(...notices.filter((notice) => notice !== first.error));
+  }
   return plans;
 }
 

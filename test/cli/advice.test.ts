@@ -55,4 +55,17 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     await home.cli('run');
     expect(await verdicts()).toEqual([0, 'equal', 'equal', 'skipped']);
   });
+
+  test('check and plan find a watermark column that no table has', async () => {
+    const home = await shop();
+    home.override('scenario.main.tables.high.watermark.field=updatd');
+    for (const name of ['check', 'plan']) {
+      const { status, stdout } = await home.cli(name);
+      expect(status, name).toBe(1);
+      expect(stdout.match(/high.watermark.field names the column updatd, which no table has/g)).toHaveLength(
+        1,
+      );
+    }
+    expect(await home.cli('run')).toMatchObject({ status: 0, stderr: expect.stringContaining('updatd') });
+  });
 });

@@ -60,6 +60,25 @@ export async function withKnownTables(host: Pick<Host, 'state'>, scenario: Disco
   return list ? expand(scenario, scenario.tables!, list) : scenario;
 }
 
+/** A run only warns of this, as its copies are still right. For `check` and `plan` it is a fault. */
+export function watermarkFault({ name, tables, tableList }: Discovered): string | undefined {
+  const column = tables?.defaults.source.watermarkField;
+  return tableList && column !== undefined && noneHas(tableList.found, column)
+    ? unknownWatermark(name, column)
+    : undefined;
+}
+
+function unknownWatermark(scenario: string, column: string): string {
+  return (
+    `scenario.${scenario}.tables.high.watermark.field names the column ${column}, which no table has, ` +
+    'so each run would copy them in full. Correct the name, or remove the key.'
+  );
+}
+
+function noneHas(found: FoundTable[], column: string): boolean {
+  return found.every(({ columns }) => indexOfName(columns, column) < 0);
+}
+
 export async function rememberTables(host: Host, scenario: Discovered, lease: Lease): Promise<void> {
   const { tableList } = scenario;
   if (tableList && !isDeepStrictEqual(tableList, await readList(host, scenario)))
@@ -120,12 +139,17 @@ function checkKeys(
     const seen = schemas ? `This login sees tables in: ${schemas}.` : 'This login sees none.';
     throw terminal(`${key}=${include.join(', ')} leaves no table to load. ${seen}`);
   }
-  const isAbsent = (column: string): boolean =>
-    found.every(({ columns }) => indexOfName(columns, column) < 0);
+  const isAbsent = (column: string): boolean => noneHas(found, column);
   const unmasked = defaults.masks.find(({ column }) => isAbsent(column));
   if (unmasked) throw terminal(`${key}.mask names the column ${unmasked.column}, which no table has.`);
-  for (const column of columnsNamedBy(defaults).filter(isAbsent))
-    warn(`A key under ${key} names the column ${column}, which no table has.`);
+  const { watermarkField } = defaults.source;
+  for (const column of columnsNamedBy(defaults).filter(isAbsent)) {
+    warn(
+      column === watermarkField
+        ? unknownWatermark(scenario, column)
+        : `A key under ${key} names the column ${column}, which no table has.`,
+    );
+  }
   for (const table of found) {
     const own = referringTo(table, overrides);
     const masked = own?.masks.map(({ column }) => ({ name: column }));
