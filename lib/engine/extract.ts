@@ -174,6 +174,8 @@ async function typedPosition(
   if (position.watermark === undefined || field === undefined) return position;
   const column = position.watermarkColumn ?? (await describeWatermark(db, dataset));
   if (indexOfName([column], field) < 0) {
+    // A misspelt name is the likelier cause, and no new position would mend that.
+    await describeWatermark(db, dataset);
     throw terminal(
       `The watermark of ${dataset.name} was taken from column ${column.name}, but high.watermark.field is now ` +
         `${field}. Give it a value of the new column with ${setCommand(setting)}, or start again with ${resetCommand(setting)}.`,

@@ -68,4 +68,18 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     }
     expect(await home.cli('run')).toMatchObject({ status: 0, stderr: expect.stringContaining('updatd') });
   });
+
+  test("run names a dataset's misspelt watermark column, and advises no reset", async () => {
+    const home = await shop();
+    await home.cli('run');
+    home.override(`scenario.main.ORDERS.full=select * from orders
+      scenario.main.ORDERS.delta=select * from orders where updated > {ORDERS_HIGH_WATERMARK}
+      scenario.main.ORDERS.high.watermark.field=updatd`);
+    const own = await home.cli('run');
+    home.override('scenario.main.ORDERS.high.watermark.field=updatd');
+    for (const { stdout } of [own, await home.cli('run')]) {
+      expect(stdout).toContain('names the column updatd, which the source does not give');
+      expect(stdout).not.toContain('state reset');
+    }
+  });
 });
