@@ -35,7 +35,7 @@ export interface Database {
   /** The statements that a table still needs, after an `alterColumn` that was cut short, before it takes rows. */
   unfinishedAlteration?(table: TableName): Promise<string[]>;
 
-  /** Makes what a new table in this place needs (its schema), and gives columns whose types all exist here. */
+  /** Gives columns whose types all exist here. It creates the table's schema, if one is named, and nothing else. */
   prepareNewTable(table: TableName, columns: Column[]): Promise<Column[]>;
 
   /** Appends rows by the engine's bulk path and gives their number. A refusal names the column and row. */

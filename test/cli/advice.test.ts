@@ -82,4 +82,19 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
       expect(stdout).not.toContain('state reset');
     }
   });
+
+  test('plan shows the type that stands in for one that the destination lacks', async () => {
+    const home = await shop(
+      `create type mood as enum ('good'); ${table('orders')} alter table orders add status mood`,
+    );
+    home.override('scenario.main.tables.table=mirror.{TABLE}');
+    expect((await home.cli('plan')).stdout).toContain('"status" text');
+    expect(await home.copy.sql(`select to_regnamespace('mirror')`)).toEqual([[null]]);
+
+    await home.cli('run');
+    await home.source.sql('alter table orders add later mood');
+    expect((await home.cli('plan')).stdout).toMatch(/ADD COLUMN.* "later" text/);
+    await home.copy.sql(`create type mood as enum ('good')`);
+    expect((await home.cli('plan')).stdout).toMatch(/ADD COLUMN.* "later" (public\.)?mood/);
+  });
 });

@@ -33,13 +33,16 @@ export async function planTableLoad(
   const { keys } = mapColumns(dialect, dataset, content, table);
   const options = { dialect, tokens: content.tokens, autoCommit: destination.connection.autoCommit };
   const bare = { ...table, indexes: [], primaryKey: dialect.keyedAtCreation ? table.primaryKey : [] };
-  const typed = (columns: Column[]): Column[] =>
-    columns.length > 0 ? keeper.withChosenTypes(columns, content) : [];
+  // The schema is left out, because it would be created.
+  const typed = async (columns: Column[]): Promise<Column[]> =>
+    columns.length > 0
+      ? keeper.withChosenTypes(await db.prepareNewTable({ name: table.name.name }, columns), content)
+      : [];
   const steps = [
     ...(found
       ? []
-      : [dialect.createTable(table.name, asNewTable({ ...table, columns: typed(table.columns) }))]),
-    ...typed(added).map((column) => dialect.addColumn(table.name, column)),
+      : [dialect.createTable(table.name, asNewTable({ ...table, columns: await typed(table.columns) }))]),
+    ...(await typed(added)).map((column) => dialect.addColumn(table.name, column)),
     ...(found ? await keeper.refit(content).statements(found) : []),
     ...scriptOf('before.sql', dataset.beforeSql, options).statements.map(({ sql }) => sql),
     ROW_STEPS[dataset.action] + (keys.length > 0 ? `, by ${keys.join(', ')}` : ''),
