@@ -1,5 +1,6 @@
 import type { RunReport } from '../engine/host.ts';
 import type { LoadReport } from '../state/records.ts';
+import { toldOnce } from './same-message.ts';
 import type { Printer, TableColumn } from './terminal/printer.ts';
 import { count, duration, marks, plural, styled, type Span } from './terminal/text.ts';
 
@@ -52,15 +53,15 @@ function printRun(out: Printer, run: RunReport): void {
     );
   }
 
-  for (const { loads, message } of byCause(run.loads)) {
-    const { dataset, status, failedAt } = loads[0]!;
-    const place = `${dataset} → ${loads.map(({ destination }) => destination).join(', ')}`;
+  const explained = run.loads.filter(({ message }) => message);
+  for (const { first, places } of toldOnce(explained, (load) => [load.status, load.failedAt, load.message])) {
+    const { status, failedAt, message = '' } = first;
     out.line();
     out.line(
       '  ',
       LOAD_MARKS[status],
       ' ',
-      styled('bold', place),
+      styled('bold', places),
       ` ${status}${failedAt ? ` at the ${failedAt}` : ''}`,
     );
     out.block(4, message);
@@ -85,18 +86,6 @@ function rowOf(load: LoadReport): Span[] {
 function outcomeOf({ status, query, files }: LoadReport): string {
   if (status !== 'loaded') return status;
   return query ? `${query} load` : files ? plural(files, 'file') : status;
-}
-
-/** A fault of the source reaches all of a dataset's destinations, and is told once. */
-function byCause(loads: LoadReport[]): { loads: LoadReport[]; message: string }[] {
-  const causes = new Map<string, { loads: LoadReport[]; message: string }>();
-  for (const load of loads) {
-    if (!load.message) continue;
-    const key = JSON.stringify([load.dataset, load.status, load.message]);
-    if (!causes.has(key)) causes.set(key, { loads: [], message: load.message });
-    causes.get(key)!.loads.push(load);
-  }
-  return [...causes.values()];
 }
 
 function elapsed({ startedAt, finishedAt }: { startedAt: string; finishedAt: string }): string {

@@ -30,6 +30,7 @@ export class Session {
   readonly err: Printer;
   /** Filled in once the arguments have been read. */
   flags: GlobalFlags = {};
+  readonly #retriesTold = new Set<string>();
   #loaded: { config: AgentConfig; warnings: Problem[] } | undefined;
 
   constructor(shell: Shell) {
@@ -75,9 +76,14 @@ export class Session {
     this.err.line(styled('yellow', 'warning: '), message);
   }
 
-  /** Prints an event that has something to say. */
+  /** Prints an event that has something to say. Of the datasets that wait out one fault, the first speaks for all. */
   tell(event: RunEvent): void {
     if (!('message' in event)) return;
+    if (event.type === 'retry') {
+      const retry = JSON.stringify([event.scenario, event.message]);
+      if (this.#retriesTold.has(retry)) return;
+      this.#retriesTold.add(retry);
+    }
     const text = `${event.dataset}${event.destination ? ` → ${event.destination}` : ''}: ${event.message}`;
     if (event.type === 'warning') this.warn(text);
     else this.err.line(styled('cyan', 'note: '), text);

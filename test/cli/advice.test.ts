@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
-import { describeWith } from '../support/servers.ts';
+import { describeWith, freePort } from '../support/servers.ts';
 import { newHome } from './command.ts';
 
 const table = (name: string) => `
@@ -96,5 +96,29 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     expect((await home.cli('plan')).stdout).toMatch(/ADD COLUMN.* "later" text/);
     await home.copy.sql(`create type mood as enum ('good')`);
     expect((await home.cli('plan')).stdout).toMatch(/ADD COLUMN.* "later" (public\.)?mood/);
+  });
+
+  test('a fault that all datasets share is told once', async () => {
+    const home = await shop(['a', 'b', 'c', 'd', 'e'].map(table).join(''));
+    home.override('destination.copy.password=not-the-password');
+    const { stdout } = await home.cli('run');
+    expect(stdout.match(/.* failed at .*/g)).toEqual(['  ✗ 5 datasets → copy failed at the destination']);
+    expect((await home.cli('run', '--dataset', 'a', '--dataset', 'b')).stdout).toContain(
+      'A, B → copy failed',
+    );
+    expect((await home.cli('verify')).stdout.match(/.* → .*/g)).toEqual(['  ✗ 5 datasets → copy']);
+    expect((await home.json('run')).runs[0].loads).toMatchObject(
+      Array(5).fill({ message: expect.stringContaining('password') }),
+    );
+  });
+
+  test('each new try at a destination that is down gets one note', async () => {
+    const home = await shop();
+    home.override(`destination.copy.url=jdbc:postgresql://127.0.0.1:${await freePort()}/copy`);
+    expect((await home.cli('run')).stderr.match(/again in \S+/g)).toEqual([
+      'again in 0.5',
+      'again in 2',
+      'again in 8',
+    ]);
   });
 });

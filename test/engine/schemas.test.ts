@@ -10,7 +10,7 @@ import { openStore } from '../../lib/stores/registry.ts';
 import { newHome } from '../cli/command.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
-import { describeWith } from '../support/servers.ts';
+import { describeWith, freePort } from '../support/servers.ts';
 
 const table = (name: string, rows = 2) =>
   `create table ${name} (id int primary key, email text default 'a@b.c', changed timestamp default '2025-01-06');
@@ -193,6 +193,16 @@ describeWith([needsPostgres], 'whole schemas', () => {
   it('says that the login failed, so that a rotated password is fetched again', async () => {
     const { agent } = await schema(table('orders'), '*', {}, 'source.password=stale');
     expect(await agent.attempt()).toMatchObject({ status: 'failed', failedStep: 'login' });
+  });
+
+  it('names the source when that is down, and tells of each new try', async () => {
+    const down = `source.url=jdbc:postgresql://127.0.0.1:${await freePort()}/shop`;
+    const { agent } = await schema(table('orders'), '*', {}, down);
+    expect(await agent.attempt({ retryDelaysMs: [1, 2] })).toMatchObject({
+      failedStep: 'tcp',
+      message: expect.stringMatching(/^Cannot list the tables of the source \(source.url\)\. Cannot reach/),
+    });
+    expect(agent.notices('retry')).toHaveLength(2);
   });
 
   it('keeps its tables through a hand-over', async () => {

@@ -1,4 +1,5 @@
 import type { Verdict, VerifyReport } from '../../engine/verify.ts';
+import { toldOnce } from '../same-message.ts';
 import { selectScenario } from '../selection.ts';
 import type { Outcome, Session } from '../session.ts';
 import type { Printer, TableColumn } from '../terminal/printer.ts';
@@ -53,7 +54,9 @@ function printReport(out: Printer, { scenario, status, tables, message }: Verify
   }
   if (message) out.block(2, message);
   if (tables.length > 0) out.table(COLUMNS, tables.map(rowOf));
-  for (const table of tables) if (table.message || table.keys.length > 0) printDetails(out, table);
+  const detailed = tables.filter((table) => table.message || table.keys.length > 0);
+  const saying = (table: Verdict) => [table.status, table.message, table.keyColumns, table.keys];
+  for (const { first, places } of toldOnce(detailed, saying)) printDetails(out, places, first);
 }
 
 function rowOf({ status, dataset, destination, counts }: Verdict): Span[] {
@@ -63,12 +66,9 @@ function rowOf({ status, dataset, destination, counts }: Verdict): Span[] {
   return [MARKS[status], dataset, destination, status, ...numbers];
 }
 
-function printDetails(
-  out: Printer,
-  { status, dataset, destination, message, keyColumns, keys }: Verdict,
-): void {
+function printDetails(out: Printer, places: string, { status, message, keyColumns, keys }: Verdict): void {
   out.line();
-  out.line('  ', MARKS[status], ' ', styled('bold', `${dataset} → ${destination}`));
+  out.line('  ', MARKS[status], ' ', styled('bold', places));
   if (message) out.block(4, message);
   for (const { finding, key } of keys.slice(0, KEYS_SHOWN)) {
     const cells = key.map((cell, at) => `${keyColumns[at] ? `${keyColumns[at]}=` : ''}${cell ?? 'NULL'}`);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Dataset, Scenario, TableSelection } from '../../config/model.ts';
 import { indexOfName } from '../../data/columns.ts';
-import { isTransient, terminal } from '../../data/errors.ts';
+import { AgentError, isTransient, terminal } from '../../data/errors.ts';
 import type { ListedTable } from '../../databases/database.ts';
 import { qualified, type Dialect } from '../../databases/dialect.ts';
 import { keys, type FoundTable, type NamedTable, type TableList } from '../../state/records.ts';
@@ -15,6 +15,8 @@ import { columnsNamedBy, datasetOf, referringTo } from './datasets.ts';
 import { nameDatasets, namesOf } from './naming.ts';
 import { fillTableName, idOf, selectTables } from './patterns.ts';
 
+type Notify = (type: 'warning' | 'retry', message: string) => void;
+
 /** A scenario whose `datasets` include those of its tables. */
 export interface Discovered extends Scenario {
   /** What those datasets were made from. */
@@ -25,16 +27,17 @@ export interface Discovered extends Scenario {
 export async function withTables(host: Host, scenario: Discovered): Promise<Discovered> {
   const { tables } = scenario;
   if (!tables || scenario.tableList) return scenario;
-  const warn = (text: string): void =>
+  const notify: Notify = (type, text) =>
     host.emit?.({
       scenario: scenario.name,
       dataset: tables.defaults.name,
-      type: 'warning',
+      type,
       message: host.config.redact(text),
     });
+  const warn = (text: string): void => notify('warning', text);
   const { found: before = [], gone: goneBefore = [] } = (await readList(host, scenario)) ?? {};
   const earlier = [...before, ...goneBefore];
-  const source = await askSource(host, tables, warn);
+  const source = await askSource(host, tables, notify);
   const named = nameDatasets(selectTables(source.all, tables), earlier);
   const found = withoutCopies(
     named.map((table) => asFound(table, source.dialect)),
@@ -92,8 +95,9 @@ function readList({ state }: Pick<Host, 'state'>, { name }: Scenario): Promise<T
 async function askSource(
   host: Host,
   { connection, defaults, overrides }: TableSelection,
-  warn: (message: string) => void,
+  notify: Notify,
 ): Promise<{ dialect: Dialect; all: ListedTable[] }> {
+  const warn = (text: string): void => notify('warning', text);
   const columns = [...new Set([defaults, ...overrides].flatMap(columnsNamedBy))];
   const connections = new Connections(host.connectors);
   const cancel = (): void => void connections.close();
@@ -106,8 +110,13 @@ async function askSource(
           all: await db.listTables(columns),
         }));
       } catch (error) {
-        if (!isTransient(error) || delays.length === 0) throw error;
-        await sleep(delays.shift(), undefined, { signal: host.signal });
+        if (!(error instanceof AgentError)) throw error;
+        const message = `Cannot list the tables of the source (${connection.prefix}.url). ${error.message}`;
+        const delay = isTransient(error) ? delays.shift() : undefined;
+        if (delay === undefined)
+          throw new AgentError(error.kind, message, { cause: error, step: error.step });
+        notify('retry', `${message} Trying again in ${delay / 1000} s.`);
+        await sleep(delay, undefined, { signal: host.signal });
       }
     }
   } finally {
