@@ -7,9 +7,11 @@ import {
   type RunRequest,
 } from '../engine/agent.ts';
 import type { CheckResult, Host, RunReport } from '../engine/host.ts';
+import { findNamed } from '../engine/request.ts';
 import { checkMail } from '../monitoring/mail/send.ts';
 import { Monitor } from '../monitoring/monitor.ts';
 import { monitoredRun, openHome, requireLicense } from '../standalone/home.ts';
+import { checkDataFolder } from './data-check.ts';
 
 /** Events that take longer wait in the spool for the next run. */
 const DELIVERY_TIMEOUT_MS = 15_000;
@@ -37,7 +39,12 @@ export function agentInHome(
   }
 
   async function check(request: RequestOf<'check'>): Promise<CheckResult[]> {
-    const results = await agent.ask('check', request);
+    const connections = await agent.ask('check', request);
+    const scenarios =
+      request.scenario === undefined
+        ? config.scenarios
+        : [findNamed('scenario', config.scenarios, request.scenario)];
+    const results = [...connections, ...(await checkDataFolder(config.home, scenarios))];
     return request.scenario === undefined ? [...results, ...(await checkMail(home))] : results;
   }
 

@@ -8,7 +8,7 @@ import { openDatabase } from '../databases/registry.ts';
 import { openStore } from '../stores/registry.ts';
 import type { CheckResult, Host } from './host.ts';
 import { nowOf } from './job.ts';
-import { tryReading, tryWriting } from './rights.ts';
+import { tryReading, tryRemoving, tryWriting } from './rights.ts';
 import { storeMemory } from './store-memory.ts';
 import { watermarkFault, withTables } from './tables/discovery.ts';
 
@@ -29,7 +29,7 @@ interface DatabaseEndpoint {
 
 interface StoreEndpoint {
   location: Location;
-  needs: 'listing' | 'writing';
+  needs: 'listing' | 'removing' | 'writing';
   /** Whose state knows the server's host key. */
   scenario?: string;
 }
@@ -91,7 +91,11 @@ function* scenarioEndpoints(whole: Scenario): Iterable<Endpoint> {
     const { source } = dataset;
     if (source.kind === 'query')
       yield { connection: source.connection, reads: [{ scenario: whole, dataset }], writes: [] };
-    else yield { location: source.location, needs: 'listing', scenario };
+    else {
+      // A server may let an account remove files and not write them, so only a local folder can be tried.
+      const removes = source.action === 'move' && source.location.transport === 'file';
+      yield { location: source.location, needs: removes ? 'removing' : 'listing', scenario };
+    }
   }
   for (const dataset of datasetsAndDefaults(whole)) {
     const writes = datasets.filter((each) => each === dataset);
@@ -167,6 +171,7 @@ async function checkStore(host: Host, { location, needs, scenario }: StoreEndpoi
     named.target = host.config.redact(store.description);
     try {
       await (needs === 'writing' || store.request ? store.check() : store.list(() => false));
+      if (needs === 'removing') await tryRemoving(store);
     } finally {
       await store.close();
     }

@@ -5,6 +5,7 @@ import { AgentError, messageOf } from '../data/errors.ts';
 import type { Database, Table } from '../databases/database.ts';
 import { qualified, type TableName } from '../databases/dialect.ts';
 import { tableNameFor } from '../databases/names.ts';
+import type { Store } from '../stores/store.ts';
 import { RECEIPTS_TABLE } from './destinations/receipts.ts';
 import { describeExtract } from './extract.ts';
 import { runsFullEveryTime } from './query-choice.ts';
@@ -74,6 +75,13 @@ export async function tryWriting(db: Database, datasets: Dataset[], receipts: bo
     const attempt = table ? tryChanging(db, table, action) : tryCreating(db, name.schema);
     await attempt.catch((error: unknown) => Promise.reject(about(label, error)));
   }
+}
+
+/** On a disk, to remove a file takes the same right as to write one. */
+export async function tryRemoving(store: Store): Promise<void> {
+  await store.check().catch((error: unknown) => {
+    throw about('action=move has to remove files, which action=copy would do without', error);
+  });
 }
 
 async function tryChanging(db: Database, table: Table, action: Action): Promise<void> {
