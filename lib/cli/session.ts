@@ -56,10 +56,15 @@ export class Session {
   }
 
   /** Reads the file on first use, and prints its warnings. */
-  async config(): Promise<AgentConfig> {
+  async config({ passwordsOptional = false } = {}): Promise<AgentConfig> {
     if (!this.#loaded) {
       const { loadConfig } = await import('../config/load.ts');
-      this.#loaded = await loadConfig({ home: this.home, file: this.file, env: this.shell.env });
+      this.#loaded = await loadConfig({
+        home: this.home,
+        file: this.file,
+        env: this.shell.env,
+        passwordsOptional,
+      });
       for (const warning of this.warnings) this.warn(describeProblem(warning));
     }
     return this.#loaded.config;

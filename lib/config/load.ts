@@ -25,6 +25,8 @@ export interface LoadOptions {
   file?: string;
   /** For `${env:NAME}`. Default: the process's. */
   env?: Record<string, string | undefined>;
+  /** For work that logs in nowhere: a password's `${env:NAME}` need not be set. */
+  passwordsOptional?: boolean;
   /** The XML files, as `config.files` gave them. Default: they are read from the disk. */
   files?: Record<string, string>;
 }
@@ -56,6 +58,7 @@ export async function parseConfig(text: string, options: LoadOptions): Promise<L
     file,
     entries: new EntryIndex(entriesInForce(written, problems)),
     env: options.env ?? process.env,
+    passwordsOptional: options.passwordsOptional,
     localKey: await localKeyFor(written, home),
     redactor: new Redactor(),
   };

@@ -13,6 +13,7 @@ export interface Origin {
   file: string;
   entries: EntryIndex;
   env: Record<string, string | undefined>;
+  passwordsOptional?: boolean;
   localKey: Buffer | undefined;
   redactor: Redactor;
 }
@@ -116,6 +117,7 @@ export class Reader {
     if (reference.kind === 'env') {
       const value = this.origin.env[reference.name];
       if (typeof value === 'string') return value;
+      if (this.origin.passwordsOptional && entry.declared.type === password) return reference.text;
       throw new BadValue(
         `The environment variable ${reference.name} is not set. Set it, or write the value here.`,
       );

@@ -114,3 +114,17 @@ test('while a run holds the lease, the state can be seen but not changed or run 
   expect(await home.json('run')).toMatchObject({ status: 1, runs: [{ status: 'busy' }] });
   expect(await home.watermarks()).toEqual(['7', '7']);
 });
+
+test('show and export need no password, unlike a run', async () => {
+  const home = newHome(`
+    source.url=jdbc:postgresql://127.0.0.1:9/shop
+    destination.copy.url=jdbc:postgresql://127.0.0.1:9/copy
+    destination.copy.password=\${env:COPY_PASSWORD}
+    ${ordersTo('copy')}`);
+  expect(await home.json('state', 'show')).toMatchObject({ status: 0, positions: [{ destination: 'copy' }] });
+  expect((await home.cli('state', 'export', 'shop')).status).toBe(0);
+  expect(await home.cli('run')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('COPY_PASSWORD is not set'),
+  });
+});

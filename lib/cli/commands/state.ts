@@ -15,7 +15,7 @@ interface Flags {
 }
 
 export async function show(session: Session, scenario?: string, dataset?: string): Promise<Outcome> {
-  const scenarios = selectScenarios(await session.config(), scenario);
+  const scenarios = selectScenarios(await session.config({ passwordsOptional: true }), scenario);
   const agent = await session.agent();
   const views = await Promise.all(
     scenarios.map(({ name }) => agent.ask('state show', { scenario: name, dataset })),
@@ -45,6 +45,7 @@ export async function reset(
 }
 
 export async function exportState(session: Session, scenario: string): Promise<Outcome> {
+  await session.config({ passwordsOptional: true });
   const agent = await session.agent();
   const csv = await agent.ask('state export', { scenario });
   return { ok: true, json: { csv }, print: (out) => out.data(csv) };
