@@ -121,4 +121,26 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
       'again in 8',
     ]);
   });
+
+  test('keys that belong to no table are told with the nearest name', async () => {
+    const home = await shop();
+    home.override('scenario.main.CUSTOMER.rank=1');
+    expect(await home.cli('check')).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('CUSTOMER belong to no table. Correct the name, perhaps to CUSTOMERS,'),
+    });
+  });
+
+  test('the note of a new column names the command that fills it in older rows', async () => {
+    const home = await shop();
+    await home.cli('run');
+    await home.source.sql(`alter table orders add region text default 'north';
+      update orders set updated = '2026-02-01' where id = 2`);
+    const [, advised] = /Added the column region .* Older rows get its value by `(.*)`/.exec(
+      (await home.cli('run')).stderr,
+    )!;
+    expect(await home.copy.sql('select region from orders order by id')).toEqual([[null], ['north']]);
+    await home.cli(...advised!.split(' '));
+    expect(await home.copy.sql('select region from orders')).toEqual([['north'], ['north']]);
+  });
 });

@@ -26,6 +26,10 @@ export const DELETED_AT: Column = { name: '_deleted_at', type: INSTANT, nullable
 const LOADED_AT: Column = { name: '_loaded_at', type: INSTANT, nullable: true };
 const LOAD_ID: Column = { name: '_load_id', type: { kind: 'text', length: 36 }, nullable: true };
 
+export function isAgentColumn(name: string): boolean {
+  return indexOfName([DELETED_AT, LOADED_AT, LOAD_ID], name) >= 0;
+}
+
 export function masking(shape: Shape, masks: Mask[]): Shaping {
   if (masks.length === 0) return { shape, apply: (batch) => batch };
   const byIndex = new Map(masks.map((mask) => [columnNamed(shape, mask.column, 'mask'), mask]));

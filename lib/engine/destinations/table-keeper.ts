@@ -4,10 +4,11 @@ import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames, tableNameFor } from '../../databases/names.ts';
 import { rowCount } from '../../databases/sql.ts';
-import { resetCommand } from '../command-text.ts';
+import { commandText, resetCommand } from '../command-text.ts';
 import { columnNamed } from '../extract.ts';
 import type { Setting } from '../job.ts';
 import { refuseShortenedTwins } from '../tables/clashes.ts';
+import { isAgentColumn } from './shaping.ts';
 import { asNewTable, designTable, keyingStatements, type Keying } from './table-design.ts';
 import { TableRefit } from './table-refit.ts';
 import type { Content } from './target.ts';
@@ -115,10 +116,20 @@ export class TableKeeper {
     await this.#refuseNewKey(table, content);
     for (const column of this.withChosenTypes(await this.#db.prepareNewTable(table.name, wanted), content)) {
       await this.#db.execute(this.#db.dialect.addColumn(table.name, column));
-      const message = `Added the column ${column.name} to ${displayName(table.name)}.`;
+      const message = `Added the column ${column.name} to ${displayName(table.name)}.${this.#howToFill(column)}`;
       this.#setting.notify('schema-change', message, this.#destination);
     }
     return (await this.find())!;
+  }
+
+  /** A delta brings only the rows that change, so the others would hold NULL for good. */
+  #howToFill({ name }: Column): string {
+    const { scenario, dataset } = this.#setting;
+    const { action, source } = dataset;
+    const isRepairable = action === 'merge' && source.kind === 'query' && source.full !== undefined;
+    if (!isRepairable || source.alwaysFull || isAgentColumn(name)) return '';
+    const repair = commandText('verify', scenario.name, '--dataset', dataset.name, '--repair');
+    return ` Older rows get its value by ${repair}.`;
   }
 
   /** The rows that are there would hold NULL in it, so a merge would add each of them again. */

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Dataset, Scenario, TableSelection } from '../../config/model.ts';
+import { likelyMeant } from '../../config/problems.ts';
 import { indexOfName } from '../../data/columns.ts';
 import { AgentError, isTransient, terminal } from '../../data/errors.ts';
 import type { ListedTable } from '../../databases/database.ts';
@@ -171,7 +172,12 @@ function checkKeys(
   }
   const used = new Set([...found, ...earlier].map((table) => referringTo(table, overrides)));
   for (const { name, masks } of overrides.filter((each) => !used.has(each))) {
-    const message = `The keys of scenario.${scenario}.${name} belong to no table. Correct the name, or remove them.`;
+    const meant = likelyMeant(
+      name,
+      found.map(({ dataset }) => dataset),
+    );
+    const fix = `Correct the name${meant ? `, perhaps to ${meant}` : ''}, or remove them.`;
+    const message = `The keys of scenario.${scenario}.${name} belong to no table. ${fix}`;
     // The table that was meant would go out in the clear.
     if (!isDeepStrictEqual(masks, defaults.masks)) throw terminal(message);
     warn(message);
