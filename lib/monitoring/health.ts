@@ -1,5 +1,6 @@
 import type { HealthThresholds } from '../config/service-model.ts';
 import { plural, roughly } from '../data/wording.ts';
+import { commandText } from '../engine/command-text.ts';
 import { describeComparison, needsALook } from './comparisons.ts';
 import type { AgentStatus, ScenarioStatus } from './status.ts';
 
@@ -49,6 +50,7 @@ export interface Conditions {
 
 const GRAVEST_FIRST: HealthLevel[] = ['stopped', 'critical', 'high'];
 const RECENT = { runsOfEachScenario: 20, ms: 24 * 3_600_000 };
+const HOW_THE_RATIO_FALLS = `It falls with each good run, also one by hand: a scenario's last ${RECENT.runsOfEachScenario} runs count, for a day.`;
 /** Covers a trigger that comes up to a minute late, and an interval that is rounded up to minutes. */
 const GRACE_MS = 150_000;
 
@@ -76,7 +78,7 @@ export function assessHealth(
       recentRuns.percent,
       thresholds.errors,
       `${failed} of ${plural(total, 'recent run')} failed:`,
-    ),
+    ).map((reason) => ({ ...reason, message: `${reason.message} ${HOW_THE_RATIO_FALLS}` })),
     ...(conditions.reasons ?? []),
   ];
   if (conditions.stopped) {
@@ -141,7 +143,7 @@ function differencesOf({ name: scenario, loads }: ScenarioStatus): Reason[] {
       code: 'verify',
       level: 'high',
       scenario,
-      message: `In ${scenario}, ${describeComparison(first)}${more}`,
+      message: `In ${scenario}, ${describeComparison(first)}${more} Once that is mended, run ${commandText('verify', scenario)} again to clear this.`,
     },
   ];
 }

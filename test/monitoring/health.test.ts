@@ -26,6 +26,9 @@ test.each([
 test('the error ratio falls through the thresholds, and forgets after a day', async () => {
   const agent = await watchedAgent(BY_HAND);
   await agent.fail();
+  expect((await agent.health()).reasons[0]!.message).toMatch(
+    /1 of 1 .* falls with each good run.* last 20 runs/,
+  );
   const levels: string[] = [];
   for (let good = 1; good <= 10; good++) {
     await agent.run();

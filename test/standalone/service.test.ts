@@ -203,7 +203,11 @@ describeWith([needsPostgres], 'the service', () => {
     await copy.sql("insert into orders values (99, '2000-01-01')");
     await eventually(smtp.subjects).toEqual(['[Example] shop did not pass verify']);
     expect((await health()).reasons).toMatchObject([
-      { code: 'verify', message: 'In shop, ORDERS at db differs from its source: 1 extra.' },
+      {
+        code: 'verify',
+        message:
+          'In shop, ORDERS at db differs from its source: 1 extra. Once that is mended, run `verify shop` again to clear this.',
+      },
     ]);
     expect(await (await get('')).text()).toContain('This table differs from its source: 1 extra.');
     await copy.sql('delete from orders where id = 99');

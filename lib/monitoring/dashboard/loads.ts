@@ -72,5 +72,5 @@ function row(
 
 function findingOf(comparison: Comparison, now: number): Markup {
   const finding = shortened(describeFinding(comparison), MESSAGE_LENGTH);
-  return markup`<b class="warn">Checked ${relative(comparison.checkedAt, now)}:</b> This table ${finding}`;
+  return markup`<b class="warn">Checked ${relative(comparison.checkedAt, now)}:</b> This table ${finding} Run verify again to clear this.`;
 }
