@@ -4,15 +4,24 @@ import type { Setting } from './job.ts';
 type Subject = Pick<Setting, 'scenario' | 'dataset'>;
 
 export function commandText(...words: string[]): string {
-  return `\`${words.map((word) => (/^[\p{L}\p{N}_.-]+$/u.test(word) ? word : `"${word}"`)).join(' ')}\``;
+  return `\`${words.map(quoted).join(' ')}\``;
+}
+
+/** Double quotes suit every shell, but leave some characters their meaning. */
+function quoted(word: string): string {
+  if (/^[\p{L}\p{N}_.-]+$/u.test(word)) return word;
+  return /["$`\\!]/.test(word) ? `'${word.replaceAll("'", `'\\''`)}'` : `"${word}"`;
 }
 
 /** Name the destination if the fault is its own, or the healthy ones are loaded again too. */
 export function resetCommand({ scenario, dataset }: Subject, destination?: string): string {
-  const only = destination === undefined ? [] : ['--destination', destination];
-  return commandText('state', 'reset', scenario.name, dataset.name, ...only);
+  return commandText('state', 'reset', scenario.name, dataset.name, ...only(destination));
 }
 
-export function setCommand({ scenario, dataset }: Subject): string {
-  return commandText('state', 'set', scenario.name, dataset.name, 'VALUE');
+export function setCommand({ scenario, dataset }: Subject, destination?: string): string {
+  return commandText('state', 'set', scenario.name, dataset.name, 'VALUE', ...only(destination));
+}
+
+function only(destination: string | undefined): string[] {
+  return destination === undefined ? [] : ['--destination', destination];
 }

@@ -2,6 +2,7 @@ import type { QuerySource } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import { displayName } from '../../databases/dialect.ts';
 import { findTokens } from '../../sql-text/tokens.ts';
+import { resetCommand } from '../command-text.ts';
 import type { Delivery } from '../delivery.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import { masking } from '../destinations/shaping.ts';
@@ -32,7 +33,10 @@ export function withPairing<T>(
     return connections.withDatabase(databaseOf(destination)!, { warn }, async (db) => {
       const keeper = new TableKeeper(db, job, destination.name);
       const table = await keeper.find();
-      if (!table) throw terminal(`${displayName(keeper.name)} is gone. Load it again with \`state reset\`.`);
+      if (!table)
+        throw terminal(
+          `${displayName(keeper.name)} is gone. Load it again with ${resetCommand(job, destination.name)}.`,
+        );
       return work({ dataset, destination, source, sourceDb, extract, content, db, table }, keeper);
     });
   });

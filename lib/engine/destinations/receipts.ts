@@ -8,6 +8,7 @@ import { newColumnNames, tableNameFor } from '../../databases/names.ts';
 import { insertRow } from '../../databases/sql.ts';
 import type { Checkpoint } from '../../state/records.ts';
 import type { Key } from '../../state/store.ts';
+import { resetCommand, setCommand } from '../command-text.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
@@ -197,7 +198,7 @@ export async function prepareTransaction<T>(
     throw terminal(
       "The destination's receipt names another load than the agent's state does: one of the two was restored " +
         'from a backup, or a second agent has the same agent-id. Give the watermark that the destination has ' +
-        'with `state set`, or empty the table and use `state reset`.',
+        `with ${setCommand(setting, destination.name)}, or empty the table and use ${resetCommand(setting, destination.name)}.`,
     );
   }
   if (
@@ -207,7 +208,7 @@ export async function prepareTransaction<T>(
   ) {
     const message =
       'The destination has no receipt of the earlier loads. If it is another database than before, it lacks their rows: ' +
-      '`state reset` loads them.';
+      `${resetCommand(setting, destination.name)} loads them.`;
     setting.notify('warning', message, destination.name);
   }
   const mine: Receipt = { generation: checkpoint.current.generation, loadId };

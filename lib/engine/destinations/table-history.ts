@@ -3,6 +3,7 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified } from '../../databases/dialect.ts';
 import type { Position } from '../../state/records.ts';
+import { resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
 import { runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
@@ -25,11 +26,12 @@ export async function checkHistory<T>(
 ): Promise<void> {
   const { dataset, run } = setting;
   if (runsFullEveryTime(dataset)) return;
+  const reset = resetCommand(setting, destination.name);
   const { loaded } = current.value as Position;
   if (!table) {
     if (!loaded || run?.record.options.full) return;
     const message = `${displayName(keeper.name)} is missing and is created, without the rows from before this load.`;
-    return setting.notify('warning', `${message} \`state reset\` loads them.`, destination.name);
+    return setting.notify('warning', `${message} ${reset} loads them.`, destination.name);
   }
 
   const hasPast = loaded || current.edited || current.receipt !== undefined;
@@ -41,7 +43,7 @@ export async function checkHistory<T>(
   throw terminal(
     `This agent has loaded ${displayName(table.name)} before, but its state has no record of that, so the rows ` +
       'would be appended twice. Put the state back (the `data` folder of a local agent), give the watermark that ' +
-      'the table has with `state set`, or empty the table. To append them all the same, use `state reset`.',
+      `the table has with ${setCommand(setting, destination.name)}, or empty the table. To append them all the same, use ${reset}.`,
   );
 }
 

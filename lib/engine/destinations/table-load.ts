@@ -3,6 +3,7 @@ import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
+import { resetCommand } from '../command-text.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
 import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
@@ -122,7 +123,7 @@ export class TableLoad<T> {
     const name = displayName(this.#keeper.name);
     if (!table && this.#piece.kind !== 'whole') {
       throw terminal(
-        `${name} was dropped in the middle of a long extract. Start again with \`state reset\`.`,
+        `${name} was dropped in the middle of a long extract. Start again with ${resetCommand(this.#setting, this.#destination.name)}.`,
       );
     }
     if (this.#piece.kind === 'whole') {
