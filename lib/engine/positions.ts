@@ -3,6 +3,7 @@ import { applyEdit, type PositionEdit } from '../state/position-edit.ts';
 import { keys, type Checkpoint, type Position } from '../state/records.ts';
 import type { Lease } from '../state/store.ts';
 import type { Host } from './host.ts';
+import { isReadable } from './rejects/file.ts';
 
 export function readCheckpoint(
   { state }: Host,
@@ -39,7 +40,12 @@ export async function applyEdits(
       const before = await readCheckpoint(host, scenario, dataset.name, name);
       const edited = applyEdit(before, edit);
       // A file that was moved does not come again, so its waiting rows are the only copy.
-      if (dataset.source.kind === 'files' && dataset.source.action === 'move')
+      const { source } = dataset;
+      if (
+        source.kind === 'files' &&
+        source.action === 'move' &&
+        (await isReadable(host.state, scenario.name, before?.rejects))
+      )
         edited.rejects = before?.rejects;
       await lease.advance(keys.position(dataset.name, name), { ...edited, revision: edited.revision + 1 });
     }

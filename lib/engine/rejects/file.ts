@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import type { Cell, Column } from '../../data/columns.ts';
-import { terminal } from '../../data/errors.ts';
+import { isTransient, terminal } from '../../data/errors.ts';
 import { keys, type Checkpoint, type RejectFile } from '../../state/records.ts';
 import type { Lease, StateStore } from '../../state/store.ts';
 import { commandText } from '../command-text.ts';
@@ -106,6 +106,16 @@ export async function* readEntries(
     hash.update(json);
   }
   if (!isWhole) throw damaged();
+}
+
+export async function isReadable(...file: Parameters<typeof readEntries>): Promise<boolean> {
+  try {
+    for await (const _ of readEntries(...file));
+    return true;
+  } catch (error) {
+    if (isTransient(error)) throw error;
+    return false;
+  }
 }
 
 export async function* readRejects(...file: Parameters<typeof readEntries>): AsyncGenerator<Reject> {

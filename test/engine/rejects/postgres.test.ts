@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadTables } from '../../../lib/monitoring/dashboard/loads.ts';
@@ -339,6 +339,19 @@ describeWith([needsPostgres], 'rejected rows on PostgreSQL', () => {
     await db.sql('alter table items drop constraint items_id_check');
     expect(await rejects.replay()).toMatchObject({ loaded: 1, waiting: 0 });
     expect(await db.sql('select id from items order by id')).toEqual([['1'], ['2']]);
+  });
+
+  it("lets a reset clear away a moved file's rows if their record is damaged", async () => {
+    const { agent, db, drop } = await inbox(server, {}, { 'max.rejects': 1 });
+    await db.sql('create table items (id int check (id < 2))');
+    drop('a.csv', 'id\n1\n2\n', 1);
+    await agent.run();
+    const blobs = join(agent.home, 'data/s/state/blobs');
+    for (const name of readdirSync(blobs))
+      if (name.startsWith('rejects')) writeFileSync(join(blobs, name), '');
+    await expect(rejectsOf(agent).show()).rejects.toThrow(/damaged.*state reset/);
+    await agent.edit({ dataset: 'ITEMS', loaded: false });
+    expect(await rejectsOf(agent).show()).toEqual([]);
   });
 
   it("keeps no masked column's clear value, and masks a replayed row once", async () => {
