@@ -209,9 +209,10 @@ describeWith(
         const [before, after] = [usages[0]!, usages.at(-1)!];
         expect(sawFullDisk).toBe(true);
         expect(after.handles).toBeLessThanOrEqual(before.handles);
-        expect(after.liveMib).toBeLessThanOrEqual(before.liveMib + 1);
+        // A run that is under way holds about a megabyte.
+        expect(after.liveMib).toBeLessThanOrEqual(before.liveMib + 2);
         // Writing a snapshot takes memory that the process keeps.
-        if (!SNAPSHOTS) expect(after.residentMib).toBeLessThanOrEqual(before.residentMib * 1.2);
+        if (!SNAPSHOTS) expect(after.residentMib).toBeLessThanOrEqual(before.residentMib * 1.1);
       },
     );
   },

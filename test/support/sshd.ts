@@ -21,7 +21,7 @@ export function useSshd() {
     hostKeys: { ed25519: '', ecdsa: '' },
     fingerprint: '',
     /** Open sessions live on, as they do when a system restarts its sshd. */
-    async restart() {
+    restart: async () => {
       await stop?.();
       stop = await startDaemon(sshd.port, program, args);
     },
