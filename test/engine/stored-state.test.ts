@@ -69,6 +69,7 @@ describeWith([needsPostgres], 'state and receipts in format 1', () => {
   });
 
   // The source had the tables `items`, with a note of one character, and `old`. Row 1 had been deleted.
+  // The sample holds no receipts.
   it("know a schema's tables, their columns and the rows that were deleted", async () => {
     const [source, copy] = [await server.createDatabase(), await server.createDatabase()];
     await source.sql(`${ITEMS}; insert into items values (1, 'back', '2025-01-01'), (2, 'a', '2025-01-02'),
@@ -81,7 +82,10 @@ describeWith([needsPostgres], 'state and receipts in format 1', () => {
     await restore(agent, 'tables');
 
     expect(await agent.run()).toEqual([2]);
-    expect(agent.notices()).toEqual([expect.stringContaining('public.old is no longer among the tables')]);
+    expect(agent.notices()).toEqual([
+      expect.stringContaining('public.old is no longer among the tables'),
+      expect.stringContaining('no receipt of the earlier loads'),
+    ]);
     expect(await copy.sql('table items order by id')).toEqual(await source.sql('table items order by id'));
   });
 });

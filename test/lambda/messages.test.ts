@@ -88,8 +88,12 @@ describeWith([needsMoto, needsPostgres], 'messages in format 1', () => {
 
   test('end a verify', async () => {
     const { verifyRound, state } = await inFlight();
-    expect(await invoke(verifyRound)).toEqual({ status: 'succeeded' });
-    expect(await state.read('s', ['verify'])).toMatchObject({ ended: true, tables: [{ dataset: 'ITEMS' }] });
+    // The sample's first load is still under way.
+    expect(await invoke(verifyRound)).toEqual({ status: 'failed' });
+    expect(await state.read('s', ['verify'])).toMatchObject({
+      ended: true,
+      tables: [{ dataset: 'ITEMS', message: expect.stringContaining('no load of them has been completed') }],
+    });
   });
 
   test('are told from those of a later release', async () => {
