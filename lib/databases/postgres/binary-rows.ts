@@ -44,6 +44,9 @@ export class BinaryRows {
   readonly #forms: Form[];
   readonly #sizes: number[];
   #output = new DataView(new ArrayBuffer(0));
+  #room = 0;
+  /** Where the next row begins in the batch that is being read. */
+  #from = 0;
 
   /** Gives undefined if a column has a type that it cannot read. */
   static for(columns: Column[]): BinaryRows | undefined {
@@ -57,39 +60,47 @@ export class BinaryRows {
   }
 
   unpack({ bytes, rowCount }: PackedBatch): RowBatch {
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const width = this.#forms.length;
+    const rowEnds = new Uint32Array(rowCount);
+    const cellEnds = new Uint32Array(rowCount * width);
+    this.#from = hasHeader(bytes) ? HEADER_BYTES : 0;
+    let at = 0;
+    for (let row = 0; row < rowCount; row++)
+      rowEnds[row] = at = this.#putRow(view, at, cellEnds, row * width);
+    return new RowBatch(Buffer.from(new Uint8Array(this.#output.buffer, 0, at)), rowEnds, cellEnds);
+  }
+
+  /** A call for each row lets V8 optimise it within the first batch, and for good. */
+  #putRow(view: DataView, start: number, cellEnds: Uint32Array, firstCell: number): number {
     const forms = this.#forms;
     const sizes = this.#sizes;
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const rowEnds = new Uint32Array(rowCount);
-    const cellEnds = new Uint32Array(rowCount * forms.length);
     let out = this.#output;
-    let room = out.byteLength;
-    let from = hasHeader(bytes) ? HEADER_BYTES : 0;
-    let at = 0;
-    for (let row = 0, cell = 0; row < rowCount; row++) {
-      if (view.getInt16(from) !== forms.length) throw changedColumns();
-      from += 2;
-      for (let column = 0; column < forms.length; column++) {
-        const form = forms[column]!;
-        const size = view.getInt32(from);
-        from += 4;
-        if (size >= 0 && sizes[column]! >= 0 && size !== sizes[column]) throw changedColumns();
-        const most = LONGEST_FIXED + (form === 'numeric' && size > 0 ? numericLength(view, from) : 2 * size);
-        if (at + most > room) room = (out = this.#grow(at, most)).byteLength;
-        if (size < 0) at = putAscii('\\N', out, at);
-        else at = putValue(form, view, from, (from += size), out, at);
-        cellEnds[cell++] = at;
-        out.setUint8(at++, TAB);
-      }
-      out.setUint8(at - 1, NEWLINE);
-      rowEnds[row] = at;
+    let from = this.#from;
+    let at = start;
+    if (view.getInt16(from) !== forms.length) throw changedColumns();
+    from += 2;
+    for (let column = 0; column < forms.length; column++) {
+      const form = forms[column]!;
+      const size = view.getInt32(from);
+      from += 4;
+      if (size >= 0 && sizes[column]! >= 0 && size !== sizes[column]) throw changedColumns();
+      const most = LONGEST_FIXED + (form === 'numeric' && size > 0 ? numericLength(view, from) : 2 * size);
+      if (at + most > this.#room) out = this.#grow(at, most);
+      if (size < 0) at = putAscii('\\N', out, at);
+      else at = putValue(form, view, from, (from += size), out, at);
+      cellEnds[firstCell + column] = at;
+      out.setUint8(at++, TAB);
     }
-    return new RowBatch(Buffer.from(new Uint8Array(out.buffer, 0, at)), rowEnds, cellEnds);
+    out.setUint8(at - 1, NEWLINE);
+    this.#from = from;
+    return at;
   }
 
   #grow(used: number, more: number): DataView<ArrayBuffer> {
     const larger = new Uint8Array(2 * used + more + 65_536);
     larger.set(new Uint8Array(this.#output.buffer, 0, used));
+    this.#room = larger.length;
     return (this.#output = new DataView(larger.buffer));
   }
 }
