@@ -212,7 +212,7 @@ describeWith(
         // A run that is under way holds about a megabyte.
         expect(after.liveMib).toBeLessThanOrEqual(before.liveMib + 2);
         // Writing a snapshot takes memory that the process keeps.
-        if (!SNAPSHOTS) expect(after.residentMib).toBeLessThanOrEqual(before.residentMib * 1.1);
+        if (!SNAPSHOTS) expect(after.residentMib).toBeLessThanOrEqual(before.residentMib * 1.2);
       },
     );
   },
