@@ -2,6 +2,7 @@ import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified } from '../../databases/dialect.ts';
+import { rowCount } from '../../databases/sql.ts';
 import type { Position } from '../../state/records.ts';
 import { resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
@@ -38,7 +39,9 @@ export async function checkHistory<T>(
   if (hasPast || !destination.receipts || !appendsAllAgain(setting)) return;
   const receipt = new ReceiptRow(db, setting, keeper.schemaBeside(table), key);
   if (!(await receipt.hasLoad())) return;
-  const [counted] = await db.select(`SELECT COUNT(*) FROM ${qualified(db.dialect, table.name)}`);
+  const [counted] = await db.select(
+    `SELECT ${rowCount(db.dialect)} FROM ${qualified(db.dialect, table.name)}`,
+  );
   if (Number(counted![0]) === 0) return;
   throw terminal(
     `This agent has loaded ${displayName(table.name)} before, but its state has no record of that, so the rows ` +
