@@ -8,9 +8,11 @@ const DRAFT = /^\.integration-agent-(?<place>[\da-f]{12})-(?<pid>\d+)-(?<started
 /** For a maker on another machine, in another container or from before a reboot. */
 const ABANDONED_AFTER_MS = 86_400_000;
 
+let ownStart: string | undefined;
+
 export function draftName(): string {
-  const self = thisProcess();
-  return `.integration-agent-${placeOf(self)}-${self.pid}-${self.started ?? ''}-${randomBytes(6).toString('hex')}`;
+  ownStart ??= startOfName(thisProcess());
+  return `${ownStart}-${randomBytes(6).toString('hex')}`;
 }
 
 /** Leaves anything that is no draft, or whose maker may still be at work. */
@@ -28,6 +30,10 @@ export function removeIfAbandoned(folder: string, name: string): void {
   } catch {
     // It has just gone, or belongs to another user.
   }
+}
+
+function startOfName(maker: ProcessIdentity): string {
+  return `.integration-agent-${placeOf(maker)}-${maker.pid}-${maker.started ?? ''}`;
 }
 
 function placeOf({ host, realm }: ProcessIdentity): string {
