@@ -39,17 +39,17 @@ export async function applyEdits(
       if (!edit) continue;
       const before = await readCheckpoint(host, scenario, dataset.name, name);
       const edited = applyEdit(before, edit);
-      // A file that was moved does not come again, so its waiting rows are the only copy.
-      const { source } = dataset;
-      if (
-        source.kind === 'files' &&
-        source.action === 'move' &&
-        (await isReadable(host.state, scenario.name, before?.rejects))
-      )
+      // A file that was moved does not come again after a reset, so its waiting rows are the only copy.
+      const wouldLoseRows = !edit.loaded && movesFiles(dataset);
+      if (wouldLoseRows && (await isReadable(host.state, scenario.name, before?.rejects)))
         edited.rejects = before?.rejects;
       await lease.advance(keys.position(dataset.name, name), { ...edited, revision: edited.revision + 1 });
     }
   }
   await host.sheet?.write(scenario, lease, edits);
   return edits;
+}
+
+function movesFiles({ source }: Dataset): boolean {
+  return source.kind === 'files' && source.action === 'move';
 }
