@@ -78,8 +78,13 @@ export function fitFloat({ from, to, limits }: Crossing<'float'>): Fit | undefin
   };
 }
 
+/** The byte `1` or `0` for a boolean's `t` or `f`. */
+export function digitOfBoolean(byte: number): number {
+  return byte === LETTER_T ? ONE : ZERO;
+}
+
 const oneOrZero: Fit = Object.assign((value: string) => (value === 't' ? '1' : '0'), {
-  byByte: (byte: number) => (byte === LETTER_T ? ONE : ZERO),
+  byByte: digitOfBoolean,
 });
 
 const finite = withGlance(

@@ -1,14 +1,12 @@
 import { BatchEdit } from '../../data/batch-edit.ts';
 import { BACKSLASH, type RowBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
+import { digitOfBoolean } from '../fits/numbers.ts';
 import { endsInUtc } from '../time-text.ts';
 import { checkNullable, converterFor, type Converter } from './values.ts';
 
 const LETTER_F = 0x66;
-const LETTER_T = 0x74;
 const LETTER_V = 0x76;
-const ZERO = 0x30;
-const ONE = 0x31;
 const FORM_FEED = 0x0c;
 const VERTICAL_TAB = 0x0b;
 
@@ -37,8 +35,7 @@ export class LoadText {
         if (batch.isNullAt(start)) checkNullable(column, rowsBefore + row + 1);
         else if (!convert) continue;
         // The common cases make no string.
-        else if (column.type.kind === 'boolean')
-          edit.replaceByByte(cell, bytes[start] === LETTER_T ? ONE : ZERO);
+        else if (column.type.kind === 'boolean') edit.replaceByByte(cell, digitOfBoolean(bytes[start]!));
         else if (column.type.kind === 'timestamp' && endsInUtc(bytes, end)) edit.cut(cell, end - 3);
         else edit.replace(cell, convert(bytes.toString('latin1', start, end), rowsBefore + row + 1));
       }
