@@ -1,10 +1,13 @@
 import { encodeCell, NEWLINE, RowBatch, TAB } from './batch.ts';
 import type { Cell } from './columns.ts';
 
-/** A batch of these columns only, in this order. */
-export function selectColumns(batch: RowBatch, columns: readonly number[]): RowBatch {
+/** A batch of these columns only, in this order. It lies in `selected`, which is at least as large as the batch. */
+export function selectColumns(
+  batch: RowBatch,
+  columns: readonly number[],
+  selected: Buffer = Buffer.allocUnsafe(batch.bytes.length),
+): RowBatch {
   const { bytes, rowCount, cellEnds, width } = batch;
-  const selected = Buffer.allocUnsafe(bytes.length);
   const rowEnds = new Uint32Array(rowCount);
   let length = 0;
   for (let row = 0; row < rowCount; row++) {

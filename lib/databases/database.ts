@@ -74,6 +74,8 @@ export interface Packing {
   carries(from: Column, to: Column): boolean;
   /** For destinations that need text. Undefined if one of these carried columns cannot be unpacked. */
   unpacker(columns: Column[]): Unpacker | undefined;
+  /** As `selectColumns`, for columns in rising order. */
+  select(batch: PackedBatch, columns: number[], selected: Buffer): PackedBatch;
   /** Begins a transaction whose reads all see one snapshot. */
   beginSnapshot(): Promise<void>;
   /** Gives `PackedBatch`es. `load` takes them ahead of ordinary batches. */

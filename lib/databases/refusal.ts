@@ -5,6 +5,8 @@ export interface RefusedPlace {
   row: number;
   /** Unknown where the row as a whole was refused, as by a CHECK constraint. */
   column?: string;
+  /** Such as `id=7`. */
+  key?: string;
 }
 
 /** A destination cannot take a row exactly as it is. */
@@ -13,9 +15,12 @@ export class RefusedRow extends AgentError {
   readonly column: string | undefined;
   readonly reason: string;
 
-  constructor({ row, column }: RefusedPlace, reason: string, cause?: unknown) {
+  constructor({ row, column, key }: RefusedPlace, reason: string, cause?: unknown) {
     const place = column === undefined ? `row ${row}` : `column ${column} of row ${row}`;
-    super('terminal', `Cannot load ${place}: ${reason}`, { cause, aboutRow: true });
+    super('terminal', `Cannot load ${place}${key === undefined ? '' : ` (${key})`}: ${reason}`, {
+      cause,
+      aboutRow: true,
+    });
     this.row = row;
     this.column = column;
     this.reason = reason;

@@ -91,9 +91,11 @@ export class Loader {
     // The warning for a broken constraint names no row, so INSERT looks for it.
     await this.#session.run(UNDO);
     for (const batch of sent) await this.#insert(batch.rows());
-    throw terminal(
-      `${this.#session.options.server} did not load ${displayName(this.#table)} exactly: ${reason}.`,
-    );
+    throw terminal(this.#notExact(reason));
+  }
+
+  #notExact(reason: string): string {
+    return `${this.#session.options.server} did not load ${displayName(this.#table)} exactly: ${reason}.`;
   }
 
   async *#packets(first: RowBatch, source: AsyncIterator<RowBatch>, sent: RowBatch[]): AsyncIterable<Buffer> {
@@ -154,7 +156,9 @@ export class Loader {
     }
     if (warnings > 0) {
       const reason = await this.#firstWarning();
-      throw refusal(reason, this.#loaded + (rowNamedIn(reason) ?? 1), this.#names);
+      const row = count === 1 ? 1 : rowNamedIn(reason);
+      if (row === undefined) throw terminal(this.#notExact(reason), { aboutRow: true });
+      throw refusal(reason, this.#loaded + row, this.#names);
     }
     this.#loaded += count;
     return true;

@@ -18,6 +18,7 @@ export function binaryCopy(session: Session): Packing {
       from.type.kind !== 'other' &&
       !isMoney(from),
     unpacker: (columns) => BinaryRows.for(columns),
+    select: selectFields,
     async beginSnapshot() {
       await session.query('BEGIN ISOLATION LEVEL REPEATABLE READ');
     },
@@ -37,6 +38,31 @@ function withoutTrailer(frames: RowBatch): RowBatch {
   const isTrailer =
     frame.length === TRAILER_BYTES || (frame.length === HEADER_BYTES + TRAILER_BYTES && hasHeader(frame));
   return isTrailer ? frames.slice(0, last) : frames;
+}
+
+/** A row is its number of fields, and then each field's length and bytes. A NULL's length is -1. */
+function selectFields({ bytes, rowEnds }: PackedBatch, columns: number[], selected: Buffer): PackedBatch {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const ends = new Uint32Array(rowEnds.length);
+  let length = 0;
+  let at = hasHeader(bytes) ? HEADER_BYTES : 0;
+  for (let row = 0; row < rowEnds.length; row++) {
+    const rowEnd = rowEnds[row]!;
+    selected[length++] = columns.length >> 8;
+    selected[length++] = columns.length;
+    at += 2;
+    for (let field = 0, taken = 0; taken < columns.length && at < rowEnd; field++) {
+      const end = at + 4 + Math.max(view.getInt32(at), 0);
+      if (field === columns[taken]) {
+        while (at < end) selected[length++] = bytes[at++]!;
+        taken++;
+      }
+      at = end;
+    }
+    ends[row] = length;
+    at = rowEnd;
+  }
+  return new PackedBatch(selected.subarray(0, length), ends);
 }
 
 /** Loads the packed batches at the start, if any, and then the ordinary ones. */

@@ -8,15 +8,8 @@ import { count } from '../../data/wording.ts';
 import { displayName, type TableName } from '../../databases/dialect.ts';
 import { DELETED_AT, instantOf, marksDeletes, stamping } from '../destinations/shaping.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
-import {
-  createStaging,
-  mapColumns,
-  mapRows,
-  numbered,
-  stagedChange,
-  stagingColumns,
-  targetColumns,
-} from '../destinations/table-mapping.ts';
+import { createStaging, mapColumns, stagedChange, targetColumns } from '../destinations/table-mapping.ts';
+import { fillTable } from '../destinations/table-rows.ts';
 import { nowOf, type Job } from '../job.ts';
 import { voidRejects } from '../rejects/file.ts';
 import type { RowSpool } from '../row-spool.ts';
@@ -77,14 +70,7 @@ export async function mend(
       );
     }
     const staging = await createStaging(db, mapping);
-    await db.load(
-      staging,
-      stagingColumns(mapping),
-      numbered(
-        mapRows(rows, mapping, dialect, () => {}),
-        mapping,
-      ),
-    );
+    await fillTable(db, rows, { into: staging, mapping, adjusted: () => {} });
     stagingTables.push(staging);
     statements.push(...dialect.applyStaged(stagedChange(dataset, mapping, staging)));
   }

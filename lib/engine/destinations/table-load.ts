@@ -16,13 +16,11 @@ import {
   createStaging,
   isKeyed,
   mapColumns,
-  mapRows,
-  numbered,
   stagedChange,
   stagingColumns,
-  targetColumns,
   type Mapping,
 } from './table-mapping.ts';
+import { fillTable } from './table-rows.ts';
 import type { Load } from './target.ts';
 
 /** Which piece of a dataset's load one transaction is. `work` is the table that gathers the chunks, if any. */
@@ -175,9 +173,7 @@ export class TableLoad<T> {
           adjusted,
         );
       }
-      const rows = mapRows(this.#load.rows, mapping, this.#db.dialect, adjusted);
-      if (table === mapping.table) return this.#db.load(table, targetColumns(mapping), rows);
-      return this.#db.load(table, stagingColumns(mapping), numbered(rows, mapping));
+      return fillTable(this.#db, this.#load.rows, { into: table, mapping, adjusted });
     });
   }
 

@@ -1,21 +1,27 @@
 import { randomBytes } from 'node:crypto';
 import type { Dataset } from '../../config/model.ts';
-import { appendColumns, selectColumns } from '../../data/batch-columns.ts';
-import { PackedBatch, type Batches, type RowBatch } from '../../data/batch.ts';
-import type { Column } from '../../data/columns.ts';
-import { terminal, transient } from '../../data/errors.ts';
-import type { Adjusted, Database, Table } from '../../databases/database.ts';
+import { indexOfName, type Column } from '../../data/columns.ts';
+import { terminal } from '../../data/errors.ts';
+import type { Database, Table } from '../../databases/database.ts';
 import { displayName, type Dialect, type StagedChange, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames } from '../../databases/names.ts';
-import { fitValues } from '../../databases/value-fit.ts';
 import { columnNamed } from '../extract.ts';
 import type { Content } from './target.ts';
+
+/** A column of the content, and the table's column for it. */
+export interface Pair {
+  index: number;
+  from: Column;
+  to: Column;
+}
 
 /** How the columns of some content go into one table. */
 export interface Mapping {
   table: TableName;
-  /** The content's columns that are loaded, and the table's column for each. */
-  pairs: { index: number; from: Column; to: Column }[];
+  /** Only those that are loaded. */
+  pairs: Pair[];
+  /** The columns that tell a user which row is meant, whatever the action. Empty if none do. */
+  identity: Pair[];
   sourceWidth: number;
   /** As the table spells them. Empty for an action that needs none. */
   keys: string[];
@@ -51,7 +57,12 @@ export function mapColumns(dialect: Dialect, dataset: Change, content: Described
     throw terminal(`${displayName(table.name)} has no column that takes the key ${columns[index]!.name}.`);
   });
   const byPrimaryKey = table.primaryKey.length > 0 && table.primaryKey.every((key) => keys.includes(key));
-  const mapping = { table: table.name, pairs, sourceWidth: columns.length, keys, byPrimaryKey };
+  const named = dataset.keys.length > 0 ? dataset.keys : primaryKey;
+  const identifying = named.map((name) => indexOfName(columns, name));
+  const identity = pairs.filter(({ index, to }) =>
+    named.length > 0 ? identifying.includes(index) : table.primaryKey.includes(to.name),
+  );
+  const mapping = { table: table.name, pairs, identity, sourceWidth: columns.length, keys, byPrimaryKey };
 
   const isUnique =
     !dialect.keysUnenforced &&
@@ -114,53 +125,4 @@ export function stagedChange({ action }: Change, mapping: Mapping, staging: Tabl
     newestBy,
     byPrimaryKey,
   };
-}
-
-/** The rows as the table's columns take them. */
-export function mapRows(rows: Batches, mapping: Mapping, dialect: Dialect, adjusted: Adjusted): Batches {
-  const { pairs, keys } = mapping;
-  const indexes = pairs.map(({ index }) => index);
-  const from = pairs.map((pair) => pair.from);
-  if (pairs.some(({ from, to }) => from.native?.name !== to.native?.name))
-    rows = eachBatch(rows, refusePacked);
-  const selected =
-    pairs.length === mapping.sourceWidth ? rows : eachBatch(rows, (batch) => selectColumns(batch, indexes));
-  const fitted = fitValues(selected, { from, to: targetColumns(mapping), dialect, adjusted });
-  if (keys.length === 0) return fitted;
-  const keyColumns = keys.map((key) => pairs.findIndex(({ to }) => to.name === key));
-  return eachBatch(fitted, (batch, rowsBefore) => {
-    // Rows are packed only if their key is a primary key.
-    if (batch instanceof PackedBatch) return batch;
-    for (const column of keyColumns) refuseNull(batch, column, from[column]!.name, rowsBefore);
-    return batch;
-  });
-}
-
-/** Mapped rows as the staging table takes them. */
-export function numbered(rows: Batches, { sequence }: Mapping): Batches {
-  if (!sequence) return rows;
-  return eachBatch(rows, (batch, rowsBefore) => appendColumns(batch, (row) => [`${rowsBefore + row + 1}`]));
-}
-
-/** Packed values of one type could pass for another of the same size. */
-function refusePacked(batch: RowBatch): RowBatch {
-  if (batch instanceof PackedBatch) throw transient('The table was altered just as the load began.');
-  return batch;
-}
-
-function refuseNull(batch: RowBatch, column: number, name: string, rowsBefore: number): void {
-  for (let row = 0; row < batch.rowCount; row++) {
-    if (!batch.isNullAt(batch.cellStart(row, column))) continue;
-    throw terminal(
-      `Row ${rowsBefore + row + 1} has NULL in the key column ${name}. Leave such rows out, or choose other keys.`,
-    );
-  }
-}
-
-async function* eachBatch(rows: Batches, change: (batch: RowBatch, rowsBefore: number) => RowBatch): Batches {
-  let rowsBefore = 0;
-  for await (const batch of rows) {
-    yield change(batch, rowsBefore);
-    rowsBefore += batch.rowCount;
-  }
 }

@@ -1,13 +1,7 @@
 import type { Index } from '../../data/columns.ts';
 import type { Database } from '../../databases/database.ts';
-import {
-  mapRows,
-  numbered,
-  stagedChange,
-  stagingColumns,
-  targetColumns,
-  type Mapping,
-} from '../../engine/destinations/table-mapping.ts';
+import { stagedChange, stagingColumns, type Mapping } from '../../engine/destinations/table-mapping.ts';
+import { fillTable } from '../../engine/destinations/table-rows.ts';
 import { countingAdjustments } from '../../engine/job.ts';
 import type { MappedRows } from '../column-rules.ts';
 import { loadRowByRow } from './statements.ts';
@@ -24,14 +18,13 @@ export async function loadTable(target: Target, rows: MappedRows, indexes: Index
   return countingAdjustments(frame.ledger.warn, async (adjusted) => {
     if (tolerates || rows.columns.some(({ isSql }) => isSql))
       return loadRowByRow(target, rows, mapping, adjusted);
-    const fitted =
-      (takesPacked(db, mapping, rows) && rows.packed) || mapRows(rows.batches, mapping, dialect, adjusted);
+    const batches = (takesPacked(db, mapping, rows) && rows.packed) || rows.batches;
     if (destination.action === 'insert') {
       await link.begin();
-      return db.load(mapping.table, targetColumns(mapping), fitted);
+      return fillTable(db, batches, { into: mapping.table, mapping, adjusted });
     }
     return link.withStaging(stagingColumns(mapping), async (staging) => {
-      const count = await db.load(staging, stagingColumns(mapping), numbered(fitted, mapping));
+      const count = await fillTable(db, batches, { into: staging, mapping, adjusted });
       const lock = dialect.lockTable?.(mapping.table) ?? [];
       for (const statement of [lock, dialect.applyStaged(stagedChange(destination, mapping, staging))].flat())
         await db.execute(statement);

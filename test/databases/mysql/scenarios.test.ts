@@ -197,10 +197,10 @@ describeWith([needsPostgres, needsMariaDb], 'scenarios between PostgreSQL and Ma
 
   test('a value that the server would change fails the run, and the next one loads each row once', async () => {
     const [from, to] = await both();
-    await from.sql("create table t (id int, s text); insert into t values (1, 'é'), (2, '東')");
+    await from.sql("create table t (id int primary key, s text); insert into t values (1, 'é'), (2, '東')");
     await to.sql('create table t (id int, s text charset latin1)');
     const agent = copying(from, to, 't');
-    expect((await agent.failure()).message).toMatch(/column s of row 2: Incorrect string value/);
+    expect((await agent.failure()).message).toMatch(/column s of row 2 \(id=2\): Incorrect string value/);
     await to.sql('alter table t modify s text charset utf8mb4');
     expect(await agent.run()).toEqual([2]);
     expect(await to.sql('select * from t')).toEqual([
