@@ -3,6 +3,8 @@ import { duration, styled, type Span } from '../lib/cli/terminal/text.ts';
 import type { TimeTarget, Workload } from './workload.ts';
 
 const MEMORY_MIB = { first: 300, goal: 220 };
+/** Two runs of the same work differ by almost this much. */
+const SAME_MEMORY_RATIO = 1.15;
 
 /** The least times and the greatest memory of all rounds, or why there are none. */
 export type Result = { workload: Workload } & (
@@ -35,14 +37,14 @@ export function report(out: Printer, results: Result[]): boolean {
 }
 
 function rowOf(result: Result): { cells: Span[]; met: boolean } {
-  const { name, title, time, memoryRatio } = result.workload;
+  const { name, title, time, sameMemory } = result.workload;
   if ('error' in result) return { cells: [name, title, styled('red', 'FAILED')], met: false };
 
   const mebibytes = result.peakBytes / 2 ** 20;
   const limitMebibytes = result.limitPeakBytes / 2 ** 20;
-  const keepsRatio = memoryRatio === undefined || mebibytes <= limitMebibytes * memoryRatio;
+  const keepsRatio = !sameMemory || mebibytes <= limitMebibytes * SAME_MEMORY_RATIO;
   const memory = keepsRatio ? grade(mebibytes, MEMORY_MIB) : 'missed';
-  const shown = mebibytes.toFixed(0) + (memoryRatio ? ` beside ${limitMebibytes.toFixed(0)}` : '');
+  const shown = mebibytes.toFixed(0) + (sameMemory ? ` beside ${limitMebibytes.toFixed(0)}` : '');
   const timing = time ? timeCells(time, result) : { cells: ['', '', '', '', ''], met: true };
   return {
     cells: [name, title, duration(result.agentMs), ...timing.cells, shown, GRADES[memory]],

@@ -7,8 +7,8 @@ export interface Workload {
   title: string;
   /** Without one, only memory is judged. */
   time?: TimeTarget;
-  /** Where the limit is the agent too: the most peak memory allowed, as a multiple of the limit's. */
-  memoryRatio?: number;
+  /** Where the limit is the agent too: this one may take no more memory than that. */
+  sameMemory?: boolean;
   /** Left out unless it is named. */
   long?: boolean;
   /** Not timed. What it makes through `bed` is removed after the last round. */

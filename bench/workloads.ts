@@ -5,7 +5,7 @@ import { formats } from './workloads/formats.ts';
 import { fromCsv } from './workloads/from-csv.ts';
 import { fromMariaDb } from './workloads/from-mariadb.ts';
 import { health } from './workloads/health.ts';
-import { largeValues } from './workloads/large-values.ts';
+import { largeValues, largeValuesFannedOut } from './workloads/large-values.ts';
 import { latency } from './workloads/latency.ts';
 import { manyTables } from './workloads/many-tables.ts';
 import { merge } from './workloads/merge.ts';
@@ -48,6 +48,7 @@ export const workloads: Workload[] = [
   health,
   tenfold,
   largeValues,
+  largeValuesFannedOut,
   slowDestination,
   formats,
 ];

@@ -5,7 +5,7 @@ export const tenfold: Workload = {
   name: 'tenfold',
   title: 'B with ten times the rows, beside B',
   time: { as: 'ratio', first: 11 },
-  memoryRatio: 1.15,
+  sameMemory: true,
   long: true,
   async prepare(bed) {
     await bed.newDatabase('large');

@@ -14,7 +14,7 @@ export class BatchQueue implements AsyncIterable<RowBatch> {
   #failure: { error: unknown } | undefined;
 
   /**
-   * `capacity` is in batches of the usual size, so a huge row counts for several. If the reader has not begun
+   * `capacity` is in batches of the usual size, and a huge row counts for many. If the reader has not begun
    * after `patienceMs`, batches go to disk until it does.
    */
   constructor(capacity: number, patienceMs = Infinity) {
@@ -35,7 +35,7 @@ export class BatchQueue implements AsyncIterable<RowBatch> {
       }
       await this.#change(patienceMs);
     }
-    if (!this.#closed) this.#add(() => batch, Math.max(1, Math.round(batch.bytes.length / BATCH_BYTES)));
+    if (!this.#closed) this.#add(() => batch, weightOf(batch));
     this.#wake();
   }
 
@@ -97,4 +97,10 @@ export class BatchQueue implements AsyncIterable<RowBatch> {
   #wake(): void {
     for (const resolve of this.#sleepers.splice(0)) resolve();
   }
+}
+
+/** A huge row counts for more than its size. Few then wait, and they are spent before V8 takes them for long-lived. */
+function weightOf({ bytes, rowCount }: RowBatch): number {
+  const size = Math.max(1, Math.round(bytes.length / BATCH_BYTES));
+  return rowCount === 1 ? size ** 2 : size;
 }

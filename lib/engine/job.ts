@@ -1,4 +1,6 @@
 import type { Dataset, Scenario } from '../config/model.ts';
+import type { RowBatch } from '../data/batch.ts';
+import { collectSpentBatches } from '../data/spent-batches.ts';
 import type { Adjusted } from '../databases/database.ts';
 import type { HandedOverRun } from '../state/records.ts';
 import type { Lease } from '../state/store.ts';
@@ -39,8 +41,8 @@ export interface Run {
 /** One dataset in a run. */
 export interface Job extends Setting {
   run: Run;
-  /** Counts rows as they are read. */
-  progress(rows: number): void;
+  /** Takes note of each batch as it is read. */
+  progress(batch: RowBatch): void;
 }
 
 export function jobOf(run: Run, dataset: Dataset): Job {
@@ -60,7 +62,10 @@ export function jobOf(run: Run, dataset: Dataset): Job {
       given.add(JSON.stringify(notice));
       host.emit?.({ ...about, ...notice });
     },
-    progress: (rows) => host.emit?.({ ...about, type: 'progress', rows: (rowsRead += rows) }),
+    progress(batch) {
+      collectSpentBatches(batch);
+      host.emit?.({ ...about, type: 'progress', rows: (rowsRead += batch.rowCount) });
+    },
   };
 }
 

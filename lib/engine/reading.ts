@@ -68,7 +68,7 @@ export async function reading<T>(
         rowsRead += batch.rowCount;
         firstBatchAt ??= nowOf(host);
         if (isTimeUp?.(flowingMs())) throw new OutOfTime();
-        job.progress(batch.rowCount);
+        job.progress(batch);
         const fresh = batch instanceof PackedBatch ? batch : counting.sift(batch);
         if (fresh.rowCount > 0) yield fresh;
       }

@@ -26,6 +26,7 @@ export class CopyFrames {
   /** Begins with the rows that have not been handed over. */
   #memory = Buffer.alloc(0);
   #size = 0;
+  #lastBatchBytes = 0;
   #rowEnds: number[] = [];
 
   constructor(onBatch: (batch: RowBatch) => void) {
@@ -36,8 +37,9 @@ export class CopyFrames {
   space(): Buffer {
     if (this.#memory.length - this.#size < LEAST_SPACE) {
       // A frame's length is only a claim, so memory grows no faster than its bytes come.
-      const restOfRow = this.#inRow ? Math.min(this.#remaining, this.#size * MOST_GROWTH) : 0;
-      const larger = Buffer.allocUnsafeSlow(this.#size + restOfRow + BATCH_BYTES + 2 * LEAST_SPACE);
+      const believed = Math.max(this.#size, this.#lastBatchBytes) * MOST_GROWTH;
+      const restOfRow = this.#inRow ? Math.min(this.#remaining, believed) : 0;
+      const larger = Buffer.allocUnsafeSlow(this.#size + Math.max(restOfRow, BATCH_BYTES) + 2 * LEAST_SPACE);
       this.#memory.copy(larger, 0, 0, this.#size);
       this.#memory = larger;
     }
@@ -95,6 +97,7 @@ export class CopyFrames {
     const batch = new RowBatch(this.#memory.subarray(0, end), new Uint32Array(this.#rowEnds));
     this.#memory = this.#memory.subarray(end);
     this.#size -= end;
+    this.#lastBatchBytes = end;
     this.#rowEnds = [];
     this.#onBatch(batch);
   }

@@ -11,8 +11,8 @@ import { watched } from './watchdog.ts';
 /** The driver's protocol writer, with the methods that its type declarations leave out. */
 type Protocol = pg.Connection & { endCopyFrom(): void; sendCopyFail(reason: string): void };
 
-/** Batches that may wait for their reader before the socket is paused. */
-const READ_AHEAD = 2;
+/** What may wait for its reader before the socket is paused. */
+const READ_AHEAD_BYTES = 1.5 * BATCH_BYTES;
 const GOODBYE_MS = 2000;
 
 /** One exchange with the server, in the form that `pg` takes as a query. */
@@ -89,10 +89,12 @@ export class ServerSession implements Session {
   async *copyOut(statement: string): Batches {
     const { wire } = this.#login;
     const ready: RowBatch[] = [];
+    const isFull = () => ready.reduce((sum, { bytes }) => sum + bytes.length, 0) >= READ_AHEAD_BYTES;
     let wake = () => {};
     const request = this.#start((protocol) => protocol.query(statement));
     wire.onBatch = (batch) => {
-      if (ready.push(batch) >= READ_AHEAD) wire.socket.pause();
+      ready.push(batch);
+      if (isFull()) wire.socket.pause();
       wake();
     };
     void request.ended.then(() => {
@@ -102,7 +104,7 @@ export class ServerSession implements Session {
     try {
       while (request.error === undefined && (request.running || ready.length > 0)) {
         const batch = ready.shift();
-        if (ready.length < READ_AHEAD) wire.socket.resume();
+        if (!isFull()) wire.socket.resume();
         if (batch) yield batch;
         else await this.#watched(new Promise<void>((resolve) => (wake = resolve)));
       }

@@ -67,7 +67,7 @@ export async function withRows<T>(
   async function* counted(): Batches {
     for await (const batch of parsed) {
       report.rowsRead += batch.rowCount;
-      job.progress(batch.rowCount);
+      job.progress(batch);
       yield batch;
     }
   }
