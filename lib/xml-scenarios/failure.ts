@@ -40,9 +40,18 @@ export function rowsWithin(part: Part, side: Side, rows: Rows): Rows {
   });
 }
 
+/** The server rolled back more than one statement, so that to go on would lose rows. */
+export class LostTransaction extends AgentError {
+  constructor(cause: unknown) {
+    super('terminal', `The transaction is lost, so this error cannot be passed over: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
 /** Whether the server refused one statement. A deadlock or a lost connection takes the transaction with it. */
 export function isTolerable(error: unknown): boolean {
-  return error instanceof AgentError && !isTransient(error);
+  return error instanceof AgentError && !isTransient(error) && !(error instanceof LostTransaction);
 }
 
 /** The first handler that matches the error, if its action is one of these. Otherwise it throws the error. */

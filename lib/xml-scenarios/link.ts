@@ -4,7 +4,7 @@ import { terminal } from '../data/errors.ts';
 import type { Database } from '../databases/database.ts';
 import { qualified, type Dialect, type TableName } from '../databases/dialect.ts';
 import { mayCommit } from '../sql-text/statements.ts';
-import { isTolerable } from './failure.ts';
+import { isTolerable, LostTransaction } from './failure.ts';
 import type { Rows } from './rows.ts';
 
 export interface LinkOptions {
@@ -99,19 +99,27 @@ export class Link {
     if (ending || commitsByItself) await this.db.begin();
   }
 
-  /** If `work` fails, the transaction survives. */
+  /** If `work` fails with a tolerable error, the transaction has survived. */
   async guard<T>(work: () => Promise<T>): Promise<T> {
     const savepoint = this.#isOpen ? this.dialect.savepoint : undefined;
     if (!savepoint) return work();
-    await this.db.execute(savepoint.set);
+    await this.#onSavepoint(savepoint.set);
     const result = await work().catch(async (error: unknown) => {
       if (!isTolerable(error)) throw error;
-      await this.db.execute(savepoint.undo);
-      await this.db.execute(savepoint.release);
+      await this.#onSavepoint(savepoint.undo, error);
+      await this.#onSavepoint(savepoint.release, error);
       throw error;
     });
-    await this.db.execute(savepoint.release);
+    await this.#onSavepoint(savepoint.release);
     return result;
+  }
+
+  /** Some engines have no statement for a release. One that is refused shows that the transaction has ended. */
+  async #onSavepoint(statement: string, cause?: unknown): Promise<void> {
+    if (statement === '') return;
+    await this.db.execute(statement).catch((error: unknown) => {
+      throw isTolerable(error) ? new LostTransaction(cause ?? error) : error;
+    });
   }
 
   /** Runs the agent's own DDL where it commits nothing. */

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { openDatabase } from '../../lib/databases/registry.ts';
 import type { Host } from '../../lib/engine/host.ts';
 import { openStore } from '../../lib/stores/registry.ts';
+import { runningOracle } from '../databases/oracle/running-driver.ts';
 import { useMariaDb } from '../support/mariadb.ts';
 import type { usePostgres } from '../support/postgres.ts';
 import {
@@ -24,6 +25,21 @@ const withoutTemporaryTables: Host['connectors'] = {
   async openDatabase(connection, options) {
     const db = await openDatabase(connection, options);
     return Object.assign(db, { dialect: { ...db.dialect, transactionalTemporaryTables: false } });
+  },
+};
+
+/** MariaDB as Sybase is at an overflow: the error takes the whole transaction with it. */
+const rollingBackAtErrors: Host['connectors'] = {
+  openStore,
+  async openDatabase(connection, options) {
+    const db = await openDatabase(connection, options);
+    const execute = db.execute.bind(db);
+    db.execute = (statement) =>
+      execute(statement).catch(async (error: unknown) => {
+        await execute('rollback');
+        throw error;
+      });
+    return db;
   },
 };
 
@@ -93,6 +109,15 @@ export function mariaDbTests(postgres: ReturnType<typeof usePostgres>) {
     expect(await lines(to, 'log')).toEqual(['1']);
   });
 
+  test('onexception does not pass over an error that rolled back the rows before it', async () => {
+    const { to, one } = await bed(postgres, mariaDb);
+    await to.sql('create table parcel (id int primary key, city text, kg decimal(7,2))');
+    await to.sql(`insert into parcel values (2, 'old', 0)`);
+    const agent = one(flow(PARCELS, destination('parcel', '<load><onexception action="continue"/></load>')));
+    expect(await agent.error({ connectors: rollingBackAtErrors })).toMatch(/transaction is lost.*Duplicate/);
+    expect(await lines(to, 'parcel')).toEqual(['2|old|0.00']);
+  });
+
   test('row-by-row loads, tasks and loops keep quotes and backslashes', async () => {
     const { to, agentOf } = await bed(postgres, mariaDb);
     await to.sql(
@@ -112,6 +137,17 @@ export function mariaDbTests(postgres: ReturnType<typeof usePostgres>) {
 }
 
 export function embeddedTests() {
+  test('onexception works in Oracle, which has no statement that releases a savepoint', async () => {
+    const { sql } = await runningOracle();
+    await sql('create table a (n number(9,0) primary key); insert into a values (2)');
+    const url = 'jdbc:oracle:thin:@127.0.0.1:9/shop';
+    const rows = source('a', 'select 1 as n union all select 2 union all select 3');
+    const tolerant = destination('a', '<load><onexception action="continue" mask="duplicate"/></load>');
+    const agent = xmlAgent(configXml({ source: url, dest: url }, scenario(flow(rows, tolerant))));
+    expect(await agent.run()).toEqual([2]);
+    expect(await sql('select n from a order by n')).toEqual([['1'], ['2'], ['3']]);
+  });
+
   test('two connections to one embedded database do not wait for each other', async () => {
     const url = 'pglite:{app.data}/db';
     const agent = xmlAgent(

@@ -95,6 +95,7 @@ function connectionOn(duck: DuckDBConnection, temporary: Set<string>) {
   }
 
   async function run(sql: string): Promise<number> {
+    if (sql === '') throw oracleError('ORA-00900');
     if (sql.startsWith('BEGIN ')) return runBlock(sql);
     if (/^(ALTER SESSION|LOCK TABLE) /.test(sql)) return 0;
     if (sql.startsWith('SAVEPOINT ')) return (savepoints.set(sql, changes.length), 0);
