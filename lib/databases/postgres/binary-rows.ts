@@ -1,6 +1,7 @@
 import { NEWLINE, RowBatch, TAB, type PackedBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
 import { transient } from '../../data/errors.ts';
+import { putHex, putUuid } from '../../data/value-bytes.ts';
 import {
   numericLength,
   putAscii,
@@ -8,11 +9,9 @@ import {
   putClock,
   putDate,
   putDouble,
-  putHex,
   putInteger,
   putNumeric,
   putText,
-  putUuid,
 } from './binary-values.ts';
 
 export const HEADER_BYTES = 19;

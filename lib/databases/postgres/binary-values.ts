@@ -6,22 +6,16 @@ import { BACKSLASH } from '../../data/batch.ts';
 import { ESCAPE_LETTER } from '../../data/escapes.ts';
 import { floatText } from '../../data/float-text.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText, pad, SECONDS_A_DAY } from '../../data/moment.ts';
+import { isPlainDay, putFour, putPlainDate, putTime, putTwo } from '../../data/value-bytes.ts';
 
 const ZERO = 0x30;
 const PLUS = 0x2b;
 const MINUS = 0x2d;
 const POINT = 0x2e;
-const COLON = 0x3a;
 const SPACE = 0x20;
-/** Two characters each, to be written at once. */
-const HEX_PAIRS = Uint16Array.from({ length: 256 }, (_, byte) => pairOf(byte.toString(16)));
-const DIGIT_PAIRS = Uint16Array.from({ length: 100 }, (_, number) => pairOf(`${number}`));
-
 const GREATEST_INT32 = 0x7fffffff;
 /** The server counts from the year 2000. */
 const EPOCH_DAY = 10_957;
-const FIRST_PLAIN_DAY = -730_119;
-const LAST_PLAIN_DAY = 2_921_939;
 const NUMERIC_NEGATIVE = 0x4000;
 const SPECIAL_NUMERICS: Record<number, string> = { 0xc000: 'NaN', 0xd000: 'Infinity', 0xf000: '-Infinity' };
 
@@ -93,7 +87,7 @@ export function putNumeric(view: DataView, from: number, out: DataView, start: n
 }
 
 export function putDate(day: number, out: DataView, at: number): number {
-  if (day >= FIRST_PLAIN_DAY && day <= LAST_PLAIN_DAY) return putPlainDate(day, out, at);
+  if (isPlainDay(day + EPOCH_DAY)) return putPlainDate(day + EPOCH_DAY, out, at);
   if (day === GREATEST_INT32 || day === ~GREATEST_INT32) return putAscii(infinity(day > 0), out, at);
   return putAscii(momentText({ date: dateOfEpochDay(day + EPOCH_DAY) }), out, at);
 }
@@ -110,13 +104,13 @@ export function putClock(
   const units = view.getInt32(from) * 2 ** 26 + (low >>> 6);
   const seconds = Math.floor(units / 15_625);
   const micros = ((units - seconds * 15_625) << 6) | (low & 63);
-  if (kind === 'time') return putTime(seconds | 0, micros, out, start);
+  if (kind === 'time') return putMillionths(micros, out, putTime(seconds | 0, out, start));
   const day = Math.floor(seconds / SECONDS_A_DAY);
-  if (day < FIRST_PLAIN_DAY || day > LAST_PLAIN_DAY)
+  if (!isPlainDay(day + EPOCH_DAY))
     return putAscii(distantText(view.getBigInt64(from), kind === 'timestamptz'), out, start);
-  let at = putPlainDate(day | 0, out, start);
+  let at = putPlainDate((day | 0) + EPOCH_DAY, out, start);
   out.setUint8(at++, SPACE);
-  at = putTime((seconds - day * SECONDS_A_DAY) | 0, micros, out, at);
+  at = putMillionths(micros, out, putTime((seconds - day * SECONDS_A_DAY) | 0, out, at));
   if (kind === 'timestamp') return at;
   out.setUint8(at, PLUS);
   return putTwo(0, out, at + 1);
@@ -136,30 +130,6 @@ function infinity(positive: boolean): string {
   return positive ? 'infinity' : '-infinity';
 }
 
-/** For the years 1 to 9999. It counts from 1 March of the year 0, so that a leap day ends its year and century. */
-function putPlainDate(day: number, out: DataView, at: number): number {
-  const quarters = 4 * (day + 730_425) + 3;
-  const century = (quarters / 146_097) | 0;
-  const inCentury = (quarters - century * 146_097) | 3;
-  const years = (inCentury / 1461) | 0;
-  const inYear = (inCentury - years * 1461) >> 2;
-  const months = ((5 * inYear + 2) / 153) | 0;
-  putFour(century * 100 + years + (months >= 10 ? 1 : 0), out, at);
-  out.setUint8(at + 4, MINUS);
-  out.setUint8(at + 7, MINUS);
-  putTwo(months >= 10 ? months - 9 : months + 3, out, at + 5);
-  return putTwo(inYear - (((153 * months + 2) / 5) | 0) + 1, out, at + 8);
-}
-
-function putTime(seconds: number, micros: number, out: DataView, at: number): number {
-  putTwo((seconds / 3600) | 0, out, at);
-  putTwo(((seconds / 60) | 0) % 60, out, at + 3);
-  putTwo(seconds % 60, out, at + 6);
-  out.setUint8(at + 2, COLON);
-  out.setUint8(at + 5, COLON);
-  return putMillionths(micros, out, at + 8);
-}
-
 /** The point and the decimals, with no zeros at the end. */
 function putMillionths(count: number, out: DataView, at: number): number {
   if (count === 0) return at;
@@ -167,22 +137,6 @@ function putMillionths(count: number, out: DataView, at: number): number {
   let end = putFour(count % 10_000, out, putTwo((count / 10_000) | 0, out, at + 1));
   while (out.getUint8(end - 1) === ZERO) end--;
   return end;
-}
-
-export function putUuid(view: DataView, from: number, out: DataView, start: number): number {
-  let at = start;
-  for (let index = 0; index < 16; index += 2, at += 4) {
-    if (index >= 4 && index <= 10) out.setUint8(at++, MINUS);
-    const word = view.getUint16(from + index);
-    out.setInt32(at, (HEX_PAIRS[word >> 8]! << 16) | HEX_PAIRS[word & 255]!);
-  }
-  return at;
-}
-
-export function putHex(view: DataView, from: number, to: number, out: DataView, at: number): number {
-  for (let index = 0; index < to - from; index++)
-    out.setUint16(at + 2 * index, HEX_PAIRS[view.getUint8(from + index)]!);
-  return at + 2 * (to - from);
 }
 
 export function putText(view: DataView, from: number, to: number, out: DataView, start: number): number {
@@ -206,17 +160,4 @@ export function putText(view: DataView, from: number, to: number, out: DataView,
 function isPlain(word: number): boolean {
   const others = word ^ 0x5c5c5c5c;
   return ((((word - 0x0e0e0e0e) & ~word) | ((others - 0x01010101) & ~others)) & 0x80808080) === 0;
-}
-
-function putFour(value: number, out: DataView, at: number): number {
-  return putTwo(value % 100, out, putTwo((value / 100) | 0, out, at));
-}
-
-function putTwo(value: number, out: DataView, at: number): number {
-  out.setUint16(at, DIGIT_PAIRS[value]!);
-  return at + 2;
-}
-
-function pairOf(digits: string): number {
-  return Buffer.from(digits.padStart(2, '0')).readUInt16BE();
 }

@@ -1,4 +1,5 @@
-import { SECONDS_A_DAY, dateOfEpochDay } from '../../data/moment.ts';
+import { SECONDS_A_DAY } from '../../data/moment.ts';
+import * as spelling from '../../data/value-bytes.ts';
 import type { ByteWriter } from '../byte-writer.ts';
 
 // Each of these writes a usual value's canonical text with no string in between. For any other value it writes
@@ -7,13 +8,14 @@ import type { ByteWriter } from '../byte-writer.ts';
 const ZERO = 0x30;
 const HYPHEN = 0x2d;
 const FULL_STOP = 0x2e;
-const COLON = 0x3a;
 const SPACE = 0x20;
 const UTC = Buffer.from('+00');
-const HEX_DIGITS = Buffer.from('0123456789abcdef');
 const POWERS_OF_TEN = Array.from({ length: 17 }, (_, power) => Number(`1e${power}`));
-/** 0001-01-01 and 9999-12-31. */
-const [FIRST_DAY, LAST_DAY] = [-719_162, 2_932_896];
+const UUID_BYTES = 16;
+const UUID_LENGTH = 36;
+
+let viewed: Buffer | undefined;
+let view: DataView;
 
 export function putDecimal(unscaled: number, scale: number, output: ByteWriter): boolean {
   const unit = POWERS_OF_TEN[scale];
@@ -29,11 +31,8 @@ export function putDecimal(unscaled: number, scale: number, output: ByteWriter):
 }
 
 export function putDate(days: number, output: ByteWriter): boolean {
-  if (!(days >= FIRST_DAY && days <= LAST_DAY)) return false;
-  const { year, month, day } = dateOfEpochDay(days);
-  putDigits(year, 4, output);
-  putField(HYPHEN, month, 2, output);
-  putField(HYPHEN, day, 2, output);
+  if (!spelling.isPlainDay(days)) return false;
+  output.length = spelling.putPlainDate(days | 0, roomIn(output), output.length);
   return true;
 }
 
@@ -43,10 +42,8 @@ export function putTimestamp(ticks: number, digits: number, zoned: boolean, outp
   const seconds = Math.floor(ticks / unit);
   const days = Math.floor(seconds / SECONDS_A_DAY);
   if (!putDate(days, output)) return false;
-  const clock = seconds - days * SECONDS_A_DAY;
-  putField(SPACE, Math.floor(clock / 3600), 2, output);
-  putField(COLON, Math.floor(clock / 60) % 60, 2, output);
-  putField(COLON, clock % 60, 2, output);
+  output.putByte(SPACE);
+  output.length = spelling.putTime((seconds - days * SECONDS_A_DAY) | 0, roomIn(output), output.length);
   const fraction = ticks - seconds * unit;
   if (fraction > 0) {
     putField(FULL_STOP, fraction, digits, output);
@@ -57,16 +54,21 @@ export function putTimestamp(ticks: number, digits: number, zoned: boolean, outp
 }
 
 export function putUuid(bytes: Uint8Array, output: ByteWriter): boolean {
-  if (bytes.length !== 16) return false;
-  const target = output.reserve(36);
-  let written = output.length;
-  for (let at = 0; at < 16; at++) {
-    if (at === 4 || at === 6 || at === 8 || at === 10) target[written++] = HYPHEN;
-    target[written++] = HEX_DIGITS[bytes[at]! >> 4]!;
-    target[written++] = HEX_DIGITS[bytes[at]! & 15]!;
-  }
-  output.length = written;
+  if (bytes.length !== UUID_BYTES) return false;
+  const room = roomIn(output);
+  // The bytes are read from behind the place of their text, so that they need no view of their own.
+  const behind = output.length + UUID_LENGTH;
+  output.bytes.set(bytes, behind);
+  output.length = spelling.putUuid(room, behind, room, output.length);
   return true;
+}
+
+/** Has room for any of these values. A view costs more than a value, so the last one is kept. */
+function roomIn(output: ByteWriter): DataView {
+  const bytes = output.reserve(UUID_LENGTH + UUID_BYTES);
+  if (bytes === viewed) return view;
+  viewed = bytes;
+  return (view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length));
 }
 
 function putField(mark: number, number: number, width: number, output: ByteWriter): void {
