@@ -4,6 +4,7 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import type { ColumnChange, Dialect, TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
+import { rowsOf } from '../results.ts';
 import { formatTimestamp, parseMoment, shiftToUtc } from '../time-text.ts';
 import { Catalog } from './catalog.ts';
 import { Loader } from './loader.ts';
@@ -99,10 +100,7 @@ export class OdbcDatabase implements Database {
   }
 
   async select(query: string): Promise<Cell[][]> {
-    const rows: Cell[][][] = [];
-    for await (const batch of this.read(query, await this.#catalog.resultColumns(query)))
-      rows.push(batch.rows());
-    return rows.flat();
+    return rowsOf(this.read(query, await this.#catalog.resultColumns(query)));
   }
 
   async begin(): Promise<void> {

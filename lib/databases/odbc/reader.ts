@@ -2,6 +2,7 @@ import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import type { Cell, Column } from '../../data/columns.ts';
 import { terminal, transient } from '../../data/errors.ts';
 import { floatText } from '../../data/float-text.ts';
+import { columnsChanged } from '../results.ts';
 import { fromServerText } from '../server-text.ts';
 import { rowCount } from '../sql.ts';
 import { inUtc } from '../time-text.ts';
@@ -39,8 +40,7 @@ export async function* readRows(
   let fetched = 0;
   let sent = 0;
   for await (const rows of session.fetch(exactQuery(profile, query, columns, checks), fetching)) {
-    if (rows[0]!.length !== columns.length + checks.length)
-      throw transient('The columns of the query changed just before it was read.');
+    if (rows[0]!.length !== columns.length + checks.length) throw columnsChanged();
     if (isCounted) sent = Number(rows[0]!.at(-1));
     for (const row of rows) {
       fetched++;

@@ -4,7 +4,7 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import type { Dialect, TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
-import { inUtc } from '../time-text.ts';
+import { clockAt, rowsOf } from '../results.ts';
 import { computedColumns, findTable, tableKeys } from './catalog.ts';
 import { dialectFor, tableName, type ServerFacts } from './dialect.ts';
 import { insertRows, vetRow } from './loader.ts';
@@ -50,7 +50,7 @@ export class OracleDatabase implements Database {
 
   async clock(): Promise<SourceClock> {
     const [row] = await this.select('SELECT SYSTIMESTAMP AS now FROM dual');
-    return { utc: inUtc(row![0]!), local: row![0]!.replace(/[+-]\d\d(:\d\d)?$/, '') };
+    return clockAt(row![0]!);
   }
 
   async describeTable(table: TableName): Promise<Table | undefined> {
@@ -101,9 +101,7 @@ export class OracleDatabase implements Database {
   }
 
   async select(query: string): Promise<Cell[][]> {
-    const rows: Cell[][][] = [];
-    for await (const batch of this.read(query, await this.#columnsOf(query))) rows.push(batch.rows());
-    return rows.flat();
+    return rowsOf(this.read(query, await this.#columnsOf(query)));
   }
 
   /** A transaction begins with its first change. */

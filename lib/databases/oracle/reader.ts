@@ -1,7 +1,8 @@
 import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import type { Cell, Column } from '../../data/columns.ts';
-import { terminal, transient } from '../../data/errors.ts';
+import { terminal } from '../../data/errors.ts';
 import { floatText } from '../../data/float-text.ts';
+import { columnsChanged } from '../results.ts';
 import { fromServerText } from '../server-text.ts';
 import { orderedSelect } from '../sql.ts';
 import { quote } from './dialect.ts';
@@ -20,8 +21,7 @@ export async function* readRows(session: Session, query: string, columns: Column
     exactQuery(query, columns),
     hasLobs ? FETCH_ROWS_WITH_LOBS : FETCH_ROWS,
   )) {
-    if (rows[0]!.length !== columns.length)
-      throw transient('The columns of the query changed just before it was read.');
+    if (rows[0]!.length !== columns.length) throw columnsChanged();
     for (const row of rows) {
       const batch = builder.add(row.map((value, at): Cell => (value === null ? null : readers[at]!(value))));
       if (batch) yield batch;

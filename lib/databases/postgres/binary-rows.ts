@@ -1,7 +1,7 @@
 import { NEWLINE, RowBatch, TAB, type PackedBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
-import { transient } from '../../data/errors.ts';
 import { putHex, putUuid } from '../../data/value-bytes.ts';
+import { columnsChanged } from '../results.ts';
 import {
   numericLength,
   putAscii,
@@ -77,13 +77,13 @@ export class BinaryRows {
     let out = this.#output;
     let from = this.#from;
     let at = start;
-    if (view.getInt16(from) !== forms.length) throw changedColumns();
+    if (view.getInt16(from) !== forms.length) throw columnsChanged();
     from += 2;
     for (let column = 0; column < forms.length; column++) {
       const form = forms[column]!;
       const size = view.getInt32(from);
       from += 4;
-      if (size >= 0 && sizes[column]! >= 0 && size !== sizes[column]) throw changedColumns();
+      if (size >= 0 && sizes[column]! >= 0 && size !== sizes[column]) throw columnsChanged();
       const most = LONGEST_FIXED + (form === 'numeric' && size > 0 ? numericLength(view, from) : 2 * size);
       if (at + most > this.#room) out = this.#grow(at, most);
       if (size < 0) at = putAscii('\\N', out, at);
@@ -107,10 +107,6 @@ export class BinaryRows {
 /** No row begins so: it would have 20,551 columns. */
 export function hasHeader(bytes: Buffer): boolean {
   return bytes.toString('latin1', 0, 6) === 'PGCOPY';
-}
-
-function changedColumns(): Error {
-  return transient('The columns of the query changed just before it was read.');
 }
 
 /** `real` is left out, because the server's choice of its digits is costly to repeat. */

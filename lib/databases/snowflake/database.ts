@@ -1,12 +1,11 @@
 import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
-import { transient } from '../../data/errors.ts';
 import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import type { Dialect, TableName } from '../dialect.ts';
 import type { FileCopier } from '../file-copier.ts';
 import { withTableKeys } from '../query-shape.ts';
+import { clockAt, columnsChanged } from '../results.ts';
 import { doubleQuoted } from '../sql.ts';
-import { inUtc } from '../time-text.ts';
 import { describeTable, findSchema } from './catalog.ts';
 import { fileCopier } from './copy.ts';
 import { snowflakeDialect } from './dialect.ts';
@@ -55,8 +54,7 @@ export class SnowflakeDatabase implements Database {
 
   async clock(): Promise<SourceClock> {
     const [row] = await this.select('SELECT CURRENT_TIMESTAMP()::timestamp_tz(9)');
-    const now = row![0]!;
-    return { utc: inUtc(now), local: now.replace(/[+-]\d\d(:\d\d)?$/, '') };
+    return clockAt(row![0]!);
   }
 
   describeTable(table: TableName): Promise<Table | undefined> {
@@ -119,9 +117,7 @@ export class SnowflakeDatabase implements Database {
 
   async *#rows(query: string, expected?: Column[]): AsyncGenerator<Cell[]> {
     const { columns, rows } = await this.#session.query(query);
-    if (expected && expected.length !== columns.length) {
-      throw transient('The columns of the query changed just before it was read.');
-    }
+    if (expected && expected.length !== columns.length) throw columnsChanged();
     const decoders = columns.map((column, at) =>
       decoderOf(expected?.[at]!.type.kind === 'float' ? 'real' : column.getType()),
     );

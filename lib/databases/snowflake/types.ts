@@ -1,4 +1,5 @@
 import type { Column, LogicalType } from '../../data/columns.ts';
+import { nativeTypeName } from '../sql.ts';
 
 const ENGINE = 'snowflake';
 
@@ -46,12 +47,12 @@ function logicalAndNative(name: string, size?: number, scale?: number): [Logical
   }
 }
 
-export function isVariant({ native }: Pick<Column, 'native'>): boolean {
-  return native?.engine === ENGINE && native.name === 'variant';
+export function isVariant(column: Pick<Column, 'native'>): boolean {
+  return nativeTypeName(column, ENGINE) === 'variant';
 }
 
-export function declaredType({ type, native }: Pick<Column, 'type' | 'native'>): string {
-  return native?.engine === ENGINE ? native.name : nearestType(type);
+export function declaredType(column: Pick<Column, 'type' | 'native'>): string {
+  return nativeTypeName(column, ENGINE) ?? nearestType(column.type);
 }
 
 function nearestType(type: LogicalType): string {

@@ -1,10 +1,10 @@
 import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import { type Cell, type Column, indexOfName, type Shape } from '../../data/columns.ts';
-import { terminal, transient } from '../../data/errors.ts';
+import { terminal } from '../../data/errors.ts';
 import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import { type Dialect, displayName, type TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
-import { inUtc } from '../time-text.ts';
+import { clockAt, columnsChanged } from '../results.ts';
 import { findTable, resultColumns, tableColumns, tableKeys } from './catalog.ts';
 import { cellOf } from './cells.ts';
 import { nameOf, sqlServerDialect } from './dialect.ts';
@@ -33,8 +33,7 @@ export class SqlServerDatabase implements Database {
     const builder = new BatchBuilder();
     let rows = 0;
     yield* this.#session.stream(query, (values) => {
-      if (values.length !== columns.length)
-        throw transient('The columns of the query changed just before it was read.');
+      if (values.length !== columns.length) throw columnsChanged();
       rows++;
       return builder.add(values.map((value, at) => cellOf(value, columns[at], rows)));
     });
@@ -44,8 +43,7 @@ export class SqlServerDatabase implements Database {
 
   async clock(): Promise<SourceClock> {
     const [row] = await this.select('SELECT SYSDATETIMEOFFSET()');
-    const now = row![0]!;
-    return { utc: inUtc(now), local: now.replace(/[+-]\d\d(:\d\d)?$/, '') };
+    return clockAt(row![0]!);
   }
 
   async describeTable(table: TableName): Promise<Table | undefined> {

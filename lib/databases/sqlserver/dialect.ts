@@ -7,7 +7,7 @@ import {
   type StagedChange,
   type TableName,
 } from '../dialect.ts';
-import { nameList, orderedSelect, stagedParts } from '../sql.ts';
+import { createNamedIndex, nameList, orderedSelect, stagedParts } from '../sql.ts';
 import { keepsDigits } from '../widening.ts';
 import { LOCK_FAILED } from './errors.ts';
 import { literal, lowest, quote, text } from './literals.ts';
@@ -49,11 +49,9 @@ export function sqlServerDialect(identityOf: (table: TableName) => string | unde
       `ALTER TABLE ${nameOf(table)} ADD ${define({ ...column, nullable: true }, false)}`,
     alterColumn,
     addPrimaryKey: (table, columns) => `ALTER TABLE ${nameOf(table)} ADD PRIMARY KEY (${list(columns)})`,
-    createIndex(table, { columns, unique }, all = []) {
-      const name = quote(`${unique ? 'ux' : 'ix'}_${columns.join('_')}`.slice(0, 128));
-      // Unlike other engines, SQL Server takes two NULLs for a duplicate.
-      const isUnique = unique && !all.some((column) => column.nullable && columns.includes(column.name));
-      return `CREATE ${isUnique ? 'UNIQUE ' : ''}INDEX ${name} ON ${nameOf(table)} (${list(columns)})`;
+    createIndex(table, index, columns) {
+      const name = quote(`${index.unique ? 'ux' : 'ix'}_${index.columns.join('_')}`.slice(0, 128));
+      return createNamedIndex({ quote }, table, index, columns, name);
     },
     dropTable: (table) => `IF ${objectId(table)} IS NOT NULL DROP TABLE ${nameOf(table)}`,
 

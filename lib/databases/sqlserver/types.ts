@@ -98,7 +98,7 @@ export function declaredType(column: Column, indexed: boolean): string {
 /** An index key holds 900 bytes. */
 const KEY_BYTES = 900;
 
-export function nearestType(type: LogicalType, indexed: boolean = false): string {
+function nearestType(type: LogicalType, indexed: boolean): string {
   switch (type.kind) {
     case 'boolean':
       return 'bit';

@@ -1,3 +1,4 @@
+import { decimalText } from '../../data/decimal-text.ts';
 import { SECONDS_A_DAY } from '../../data/moment.ts';
 import { momentAt, timeOfDay } from '../calendar.ts';
 import { formatDate, formatTimestamp } from '../time-text.ts';
@@ -69,19 +70,13 @@ function variant(bytes: Buffer, offset: number, read: ReturnType<ReadValue>): Re
 function decimal(bytes: Buffer, scale: number): string {
   let units = 0n;
   for (let at = bytes.length - 4; at > 0; at -= 4) units = (units << 32n) | BigInt(bytes.readUInt32LE(at));
-  return scaled(bytes[0] === 1 ? units : -units, scale);
+  return decimalText(bytes[0] === 1 ? units : -units, scale);
 }
 
 /** `money` has its high half first. */
 function money(bytes: Buffer): string {
   const first = BigInt(bytes.readInt32LE(0));
-  return scaled(bytes.length === 4 ? first : (first << 32n) + BigInt(bytes.readUInt32LE(4)), 4);
-}
-
-function scaled(units: bigint, scale: number): string {
-  if (scale === 0) return String(units);
-  const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0');
-  return `${units < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  return decimalText(bytes.length === 4 ? first : (first << 32n) + BigInt(bytes.readUInt32LE(4)), 4);
 }
 
 function date(bytes: Buffer): string {

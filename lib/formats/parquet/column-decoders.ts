@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
 import type { LogicalType } from '../../data/columns.ts';
+import { decimalText } from '../../data/decimal-text.ts';
 import { floatText } from '../../data/float-text.ts';
 import type { ByteWriter } from '../byte-writer.ts';
 import { asBuffer } from '../reading/head.ts';
@@ -112,9 +113,7 @@ function decimalDecoder({ precision, scale = 0 }: { precision?: number; scale?: 
         typeof value === 'object'
           ? BigInt.asIntN(value.length * 8, BigInt(`0x0${asBuffer(value).toString('hex')}`))
           : value;
-      const digits = String(unscaled < 0 ? -unscaled : unscaled).padStart(scale + 1, '0');
-      const point = digits.length - scale;
-      return `${unscaled < 0 ? '-' : ''}${digits.slice(0, point)}${scale > 0 ? '.' : ''}${digits.slice(point)}`;
+      return decimalText(unscaled, scale);
     },
     put: (value: number | bigint | Uint8Array, output) =>
       typeof value !== 'object' && putDecimal(Number(value), scale, output),

@@ -1,4 +1,5 @@
 import type { Cell, Column } from '../../data/columns.ts';
+import { decimalText } from '../../data/decimal-text.ts';
 import { terminal } from '../../data/errors.ts';
 import { epochSecond, parseMoment } from '../../data/moment.ts';
 import { isNumeric } from '../rows.ts';
@@ -57,11 +58,4 @@ function scaled(value: string, scale: number): bigint {
 
 function totalOf(values: string[], scale: number): bigint {
   return values.reduce((total, value) => total + scaled(value, scale), 0n);
-}
-
-function decimalText(units: bigint, scale: number): string {
-  const digits = (units < 0n ? -units : units).toString().padStart(scale + 1, '0');
-  return (
-    (units < 0n ? '-' : '') + (scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`)
-  );
 }
