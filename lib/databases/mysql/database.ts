@@ -1,8 +1,8 @@
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
-import { transient } from '../../data/errors.ts';
 import type { AdjustedInRow, Database, ListedTable, OpenOptions, SourceClock, Table } from '../database.ts';
 import { displayName, type ColumnChange, type Dialect, type TableName } from '../dialect.ts';
+import { columnsChanged } from '../results.ts';
 import { nativeTypeName } from '../sql.ts';
 import { alterColumn } from './alter.ts';
 import { describeQuery, findTable, readTable } from './catalog.ts';
@@ -39,7 +39,7 @@ export class MySqlDatabase implements Database {
   read(query: string, columns: Column[], adjusted: AdjustedInRow = () => {}): Batches {
     return this.#stream(query, adjusted, (fields) => {
       if (fields.length === columns.length) return columns;
-      throw transient('The columns of the query changed just before it was read.');
+      throw columnsChanged();
     });
   }
 

@@ -3,6 +3,7 @@ import type { Cell, Column, Shape } from '../../data/columns.ts';
 import { codeOf, terminal, transient } from '../../data/errors.ts';
 import type { Database, ListedTable, Packing, SourceClock, Table } from '../database.ts';
 import { qualified, type Dialect, type TableName } from '../dialect.ts';
+import { columnsChanged } from '../results.ts';
 import { nameList, nativeTypeName } from '../sql.ts';
 import { binaryCopy, loadMixed } from './binary-copy.ts';
 import { canonicalCell, canonicalQuery } from './canonical.ts';
@@ -37,7 +38,7 @@ export class PostgresDatabase implements Database {
     let checked = false;
     for await (const batch of this.#session.copyOut(statement)) {
       if (!checked && batch.slice(0, 1).rows()[0]!.length !== columns.length) {
-        throw transient('The columns of the query changed just before it was read.');
+        throw columnsChanged();
       }
       checked = true;
       yield batch;
