@@ -10,6 +10,8 @@ import { describeWith } from '../support/servers.ts';
 import { leaseOn, stateStoreContract } from './contract.ts';
 import { createStateTable } from './dynamo-table.ts';
 import sample from './fixtures/format-1-item.json' with { type: 'json' };
+import sampleLease from './fixtures/format-1-lease-item.json' with { type: 'json' };
+import { expectSampleLease } from './stored-lease.ts';
 
 describeWith([needsMoto], 'the DynamoDB state store', () => {
   const moto = useMoto();
@@ -69,4 +71,11 @@ describeWith([needsMoto], 'the DynamoDB state store', () => {
     );
     await expect(open().read('shop', key)).rejects.toThrow(/newer release/);
   });
+
+  it('respects a lease of format 1 until it expires, and then takes it over', () =>
+    expectSampleLease(async (now) => {
+      const { name, dynamo, open } = await create(now);
+      await dynamo.send(new PutItemCommand({ TableName: name, Item: sampleLease }));
+      return open();
+    }));
 });

@@ -8,6 +8,7 @@ import { FileStateStore } from '../../lib/state/file-store.ts';
 import { keys } from '../../lib/state/records.ts';
 import { temporaryFolder } from '../support/servers.ts';
 import { leaseOn, stateStoreContract, TTL } from './contract.ts';
+import { expectSampleLease } from './stored-lease.ts';
 
 function fileIn(folder: string, ending: string) {
   const names = readdirSync(folder, { recursive: true, encoding: 'utf8' });
@@ -135,6 +136,13 @@ describe('the file state store', () => {
       value: { loaded: true, watermark: '2016-02-01 16:55:07.123456' },
     });
   });
+
+  it('respects a lease of format 1 until it expires, and then takes it over', () =>
+    expectSampleLease(async (now) => {
+      const folder = temporaryFolder();
+      cpSync(join(import.meta.dirname, 'fixtures/format-1-lease'), folder, { recursive: true });
+      return new FileStateStore(folder, { now });
+    }));
 });
 
 it('leaves no folder behind for each file that it has forgotten', async () => {
