@@ -294,6 +294,13 @@ describeWith([needsPostgres], 'file sources', () => {
   });
 
   describe('into a folder', () => {
+    /** A second dataset, `twin`, copies the folder `other` to the same place. */
+    function inboxWithTwin(keys = '') {
+      const other = 'file.source.other.url=other/*\nfile.source.other.settle=0\n';
+      const twin = datasetKeys('twin', { source: 'other', destinations: 'files' });
+      return inbox(server, {}, { destinations: 'files' }, other + keys + twin);
+    }
+
     test('copies byte for byte, and never over another file', async () => {
       const zipping = 'destination.files.zip.ext=gz\n';
       const { agent, drop, copies } = await inbox(
@@ -309,9 +316,7 @@ describeWith([needsPostgres], 'file sources', () => {
     });
 
     test('does not discard the sealed file of another dataset that has the same name', async () => {
-      const other = 'file.source.other.url=other/*\nfile.source.other.settle=0\nscenario.s.parallel=false\n';
-      const twin = datasetKeys('twin', { source: 'other', destinations: 'files' });
-      const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' }, other + twin);
+      const { agent, drop, copies } = await inboxWithTwin('scenario.s.parallel=false\n');
       drop('a.csv', 'of items');
       drop('a.csv.bak', 'of twin', 0, 'other');
       const cutOff = () => Promise.reject(transient('Cut off.'));
@@ -326,9 +331,7 @@ describeWith([needsPostgres], 'file sources', () => {
     });
 
     test('keeps both files when two datasets publish one name at the same moment', async () => {
-      const other = 'file.source.other.url=other/*\nfile.source.other.settle=0\n';
-      const twin = datasetKeys('twin', { source: 'other', destinations: 'files' });
-      const { agent, drop, copies } = await inbox(server, {}, { destinations: 'files' }, other + twin);
+      const { agent, drop, copies } = await inboxWithTwin();
       drop('a.csv', 'of items');
       drop('a.csv', 'of twin', 0, 'other');
       const waiting: (() => void)[] = [];
