@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   CreateSecretCommand,
@@ -6,7 +6,7 @@ import {
   SecretsManagerClient,
 } from '@aws-sdk/client-secrets-manager';
 import { mockClient } from 'aws-sdk-client-mock';
-import { afterEach, expect, test } from 'vitest';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { encrypt } from '../../lib/config/encryption.ts';
 import { command, newHome } from '../cli/command.ts';
 
@@ -96,4 +96,16 @@ test('leaves the file as it was if one secret cannot be stored', async () => {
     stderr: expect.stringMatching(/file was not changed: Rate exceeded/),
   });
   expect(readFileSync(home.file)).toEqual(before);
+});
+
+test("keeps the file's mode under a strict umask, and its owner when root pushes", async () => {
+  manager.resolves({});
+  const home = newHome(TWO_PASSWORDS);
+  chmodSync(home.file, 0o640);
+  if (process.getuid?.() === 0) chownSync(home.file, 4711, 4712);
+  const { mode, uid, gid } = statSync(home.file);
+  const umask = process.umask(0o077);
+  onTestFinished(() => void process.umask(umask));
+  expect((await home.cli('secrets', 'push')).status).toBe(0);
+  expect(statSync(home.file)).toMatchObject({ mode, uid, gid });
 });

@@ -1,4 +1,4 @@
-import { readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { chmod, chown, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import {
   CreateSecretCommand,
@@ -131,7 +131,7 @@ function edit(text: string, moves: Move[], xmlFile?: string): string {
   );
 }
 
-/** In one step, with the file's own encoding and mode. */
+/** In one step, with the file's own encoding, mode and owner: the service may run as another account. */
 async function rewrite(path: string, old: string, moves: Move[], xmlFile?: string): Promise<void> {
   const file = await realpath(path);
   const bytes = await readFile(file);
@@ -141,11 +141,12 @@ async function rewrite(path: string, old: string, moves: Move[], xmlFile?: strin
   if ((xmlFile ? decodeXml(bytes) : text) !== old)
     throw terminal(`${file} was edited meanwhile, and is left as it is. Push again.`);
   const draft = `${file}.${process.pid}.tmp`;
+  const { mode, uid, gid } = await stat(file);
   try {
-    await writeFile(draft, encodeProperties(edited, encoding), {
-      mode: (await stat(file)).mode,
-      flush: true,
-    });
+    await writeFile(draft, encodeProperties(edited, encoding), { mode: 0o600, flush: true });
+    // Only root may give a file away.
+    await chown(draft, uid, gid).catch(() => {});
+    await chmod(draft, mode);
     await rename(draft, file);
   } finally {
     await rm(draft, { force: true });
