@@ -1,3 +1,4 @@
+import { commandText } from '../engine/command-text.ts';
 import type { RunReport } from '../engine/host.ts';
 import type { LoadReport } from '../state/records.ts';
 import { toldOnce } from './same-message.ts';
@@ -47,10 +48,8 @@ function printRun(out: Printer, run: RunReport): void {
   if (run.message) out.block(2, run.message);
   const waiting = run.loads.reduce((sum, load) => sum + (load.rowsWaiting ?? 0), 0);
   if (waiting > 0) {
-    out.block(
-      2,
-      styled('yellow', `${plural(waiting, 'rejected row')} waiting: see \`rejects show ${run.scenario}\`.`),
-    );
+    const command = commandText('rejects', 'show', run.scenario);
+    out.block(2, styled('yellow', `${plural(waiting, 'rejected row')} waiting: see ${command}.`));
   }
 
   const explained = run.loads.filter(({ message }) => message);

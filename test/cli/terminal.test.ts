@@ -1,5 +1,6 @@
 import { PassThrough } from 'node:stream';
 import { afterEach, expect, test, vi } from 'vitest';
+import { printRuns } from '../../lib/cli/run-summary.ts';
 import type { Shell } from '../../lib/cli/shell.ts';
 import { Printer } from '../../lib/cli/terminal/printer.ts';
 import { Progress } from '../../lib/cli/terminal/progress.ts';
@@ -75,4 +76,13 @@ test.each([
   stdin.write(keys);
   expect(await reading).toBe(secret);
   expect(written.join('')).toBe('Password: \n');
+});
+
+test('the advice on rejected rows can be typed for a name with a space', () => {
+  const { written, printer } = screen();
+  const times = { startedAt: '2030-01-01T00:00:00Z', finishedAt: '2030-01-01T00:00:01Z' };
+  const rows = { rowsRead: 1, rowsLoaded: 0, rowsWaiting: 1 };
+  const load = { dataset: 'ORDERS', destination: 'copy', status: 'loaded', ...rows, ...times } as const;
+  printRuns(printer, [{ scenario: 'NEW CFO', runId: 'r', status: 'succeeded', loads: [load], ...times }]);
+  expect(written.join('')).toContain('see `rejects show "NEW CFO"`');
 });

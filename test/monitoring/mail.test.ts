@@ -167,3 +167,10 @@ test('check logs in to the mail server and sends nothing', async () => {
   expect([status, smtp.logins, smtp.mails]).toEqual([1, ['agent', 'agent'], []]);
   expect(stdout).toContain('Check mail.smtp.user and mail.smtp.password.');
 });
+
+test('the mail of a verify advises a command that can be typed', async () => {
+  const { smtp, agent } = await mailingAgent();
+  const down = new Error('The source is down.');
+  await expect(agent.monitor.observeVerify('NEW CFO', () => Promise.reject(down))).rejects.toBe(down);
+  expect(smtp.mails[0]!.text).toContain('integration-agent verify "NEW CFO"');
+});

@@ -1,5 +1,6 @@
 import type { AgentConfig } from '../../config/model.ts';
 import { count, duration, plural } from '../../data/wording.ts';
+import { commandText } from '../../engine/command-text.ts';
 import type { RunReport } from '../../engine/host.ts';
 import type { LoadReport } from '../../state/records.ts';
 import type { EventKind } from '../events/tables.ts';
@@ -43,7 +44,11 @@ export function verifyLetters({ notifications }: AgentConfig, scenario: string):
   return {
     failure: ({ message }) => ({
       subject: `${scenario} did not pass verify`,
-      paragraphs: [message, `To see the keys, run: integration-agent verify ${scenario}`, HOURLY],
+      paragraphs: [
+        message,
+        `To see the keys, run ${commandText('integration-agent', 'verify', scenario)}.`,
+        HOURLY,
+      ],
     }),
     recovery: () => ({
       subject: `${scenario} passes verify again`,
