@@ -117,6 +117,7 @@ describe('init', () => {
 
   test.each([
     [['--ask'], /^--ask is for/],
+    [['--from', 'pglite:shop', '--ask'], /^No password was given/],
     [['--from', 'localhost'], /^--from: Write a database URL/],
   ])('refuses %j', async (flags, error) => {
     const { status, stdout } = await command(temporaryFolder(), ['--json', 'init', ...flags]);

@@ -28,6 +28,8 @@ export async function fromDatabase(
   if (existsSync(file)) throw new BadRequest(`${file} is there already. Name a new file with --config.`);
   const { open, secret } = keysOf(url, home);
   if (ask) secret.password = await readSecret(shell, 'Password (hidden): ');
+  if (ask && secret.password === '')
+    throw new BadRequest('No password was given. For a login that has none, leave out --ask.');
   const text = sourceLines({ ...open, ...secret }) + ANY_SCENARIO;
   const { config } = await parseConfig(text, { home, file: '--from', env: shell.env }).catch(
     (error: unknown) => {
