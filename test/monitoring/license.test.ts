@@ -91,6 +91,7 @@ test('bad input is refused, and no key is overwritten', async () => {
   const home = await licensedHome();
   const refusals = [
     [await home.cli('license', 'keygen'), 'it is there already'],
+    [await home.cli('license', 'keygen', `${home.file}/key.pem`), 'mkdir'],
     [await home.issue('a.lic', '2030-02-30'), '--expires'],
     [await home.issue('a.lic', '31.12.2030'), '--expires'],
     [await home.issue('a.txt', '2030-12-31'), '.lic'],

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { KEY_FILE } from '../../config/encryption.ts';
-import { codeOf, messageOf, terminal } from '../../data/errors.ts';
+import { messageOf, terminal } from '../../data/errors.ts';
 import { displayName } from '../../databases/dialect.ts';
 import { BadRequest } from '../../engine/request.ts';
 import { cdkSettings } from '../aws/cdk-settings.ts';
+import { writeNewFile } from '../new-file.ts';
 import type { Outcome, Session } from '../session.ts';
 import { starterProperties } from '../starter.ts';
 import { marks, shellQuoted } from '../terminal/text.ts';
@@ -71,14 +71,8 @@ function commandLine({ shell, flags }: Session, command: string): string {
   );
 }
 
-/** Gives false if the file exists. */
-async function create(path: string, content: string, mode: number): Promise<boolean> {
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, content, { flag: 'wx', mode });
-    return true;
-  } catch (cause) {
-    if (codeOf(cause) === 'EEXIST' && (cause as NodeJS.ErrnoException).syscall === 'open') return false;
+function create(path: string, content: string, mode: number): Promise<boolean> {
+  return writeNewFile(path, content, mode).catch((cause: unknown) => {
     throw terminal(`Cannot write ${path}: ${messageOf(cause)}. Choose another place with --home.`, { cause });
-  }
+  });
 }

@@ -1,8 +1,9 @@
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { codeOf, messageOf } from '../../data/errors.ts';
 import { BadRequest } from '../../engine/request.ts';
 import { allowsWork, checkLicense, generateKeys, issueLicense } from '../../monitoring/license.ts';
+import { writeNewFile } from '../new-file.ts';
 import type { Outcome, Session } from '../session.ts';
 import { marks } from '../terminal/text.ts';
 
@@ -60,12 +61,9 @@ export async function show(session: Session): Promise<Outcome> {
 
 async function writeNew({ shell }: Session, name: string, text: string, mode: number): Promise<string> {
   const path = resolve(shell.cwd, name);
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, text, { flag: 'wx', mode });
-    return path;
-  } catch (error) {
-    const cause = codeOf(error) === 'EEXIST' ? 'it is there already' : messageOf(error);
+  const refuse = (cause: string): never => {
     throw new BadRequest(`Cannot write ${path}: ${cause}. Choose another name.`);
-  }
+  };
+  const isNew = await writeNewFile(path, text, mode).catch((error: unknown) => refuse(messageOf(error)));
+  return isNew ? path : refuse('it is there already');
 }
