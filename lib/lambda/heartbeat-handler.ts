@@ -15,10 +15,10 @@ export const handler = handlerOf(async (site, message: Versioned<Tick | Stopped 
   const monitor = site.monitor(config);
   if (message.action === 'stopped')
     await monitor.announceStop('its schedules were switched off through /stop');
-  const view = { stopped, memory: memoryOf(context) };
-  const { health } = await monitor.heartbeat(view);
+  const report = await monitor.heartbeat({ stopped, memory: memoryOf(context) });
+  const { health } = report;
   logger.info(`Health is ${health.status}`, { health });
-  publishHealth(await monitor.report(view));
+  publishHealth(report);
   return { status: health.status };
 });
 

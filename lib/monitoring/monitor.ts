@@ -2,7 +2,6 @@ import type { RunEvent, RunReport } from '../engine/host.ts';
 import { BadRequest } from '../engine/request.ts';
 import type { VerifyReport } from '../engine/verify.ts';
 import { harmlessly, nowOf, timeOf, type MonitorContext } from './context.ts';
-import type { Health } from './health.ts';
 import { allowsWork, checkLicense, type LicenseCheck } from './license.ts';
 import { licenseLetters, stopLetter } from './mail/letters.ts';
 import { sendMail } from './mail/send.ts';
@@ -58,7 +57,7 @@ export class Monitor {
   }
 
   /** Checks the licence, records the health, and delivers what waits. If not `licensed`, the host must stop. */
-  async heartbeat(view: HostView = {}): Promise<{ health: Health; licensed: boolean }> {
+  async heartbeat(view: HostView = {}): Promise<Report & { licensed: boolean }> {
     const { context } = this;
     const licensed = allowsWork(await this.checkLicense());
     await harmlessly(context, 'note the heartbeat', () =>
@@ -67,14 +66,14 @@ export class Monitor {
         note.schedules = view.stopped ? {} : schedulesInForce(context, note);
       }),
     );
-    const { health } = await this.report(view);
+    const report = await this.report(view);
     if (context.config.monitor.heartbeats) {
       await harmlessly(context, 'spool the heartbeat', async () =>
-        (await import('./events/record.ts')).spoolHeartbeat(context, health),
+        (await import('./events/record.ts')).spoolHeartbeat(context, report.health),
       );
     }
     await this.deliverEvents();
-    return { health, licensed };
+    return { ...report, licensed };
   }
 
   /** Tells whether the sinks are taking events. Calls wait for each other. */
