@@ -1,5 +1,6 @@
 import { commandText } from '../engine/command-text.ts';
 import type { RunReport } from '../engine/host.ts';
+import { lengthOf, rowsLoadedIn } from '../monitoring/run-facts.ts';
 import type { LoadReport } from '../state/records.ts';
 import { toldOnce } from './same-message.ts';
 import type { Printer, TableColumn } from './terminal/printer.ts';
@@ -41,8 +42,8 @@ export function printRuns(out: Printer, runs: RunReport[]): void {
 }
 
 function printRun(out: Printer, run: RunReport): void {
-  const rows = run.loads.reduce((sum, load) => sum + load.rowsLoaded, 0);
-  const totals = run.loads.length > 0 ? `: ${plural(rows, 'row')} loaded in ${elapsed(run)}` : '';
+  const rows = rowsLoadedIn(run);
+  const totals = run.loads.length > 0 ? `: ${plural(rows, 'row')} loaded in ${duration(lengthOf(run))}` : '';
   out.line(styled('bold', run.scenario), ' ', RUN_WORDS[run.status], totals);
   if (run.loads.length > 0) out.table(COLUMNS, run.loads.map(rowOf));
   if (run.message) out.block(2, run.message);
@@ -77,7 +78,7 @@ function rowOf(load: LoadReport): Span[] {
       (load.rowsDeleted ? `, ${count(load.rowsDeleted)} deleted` : '') +
       (load.rowsRejected ? `, ${count(load.rowsRejected)} rejected` : ''),
     moved ? count(load.rowsLoaded) : styled('dim', '-'),
-    elapsed(load),
+    duration(lengthOf(load)),
     styled('dim', load.watermark ?? ''),
   ];
 }
@@ -85,8 +86,4 @@ function rowOf(load: LoadReport): Span[] {
 function outcomeOf({ status, query, files }: LoadReport): string {
   if (status !== 'loaded') return status;
   return query ? `${query} load` : files ? plural(files, 'file') : status;
-}
-
-function elapsed({ startedAt, finishedAt }: { startedAt: string; finishedAt: string }): string {
-  return duration(Date.parse(finishedAt) - Date.parse(startedAt));
 }

@@ -9,6 +9,7 @@ import { BadRequest, findNamed } from '../engine/request.ts';
 import { abandonRun, continueRun, failRun, runScenario, runSlice } from '../engine/run.ts';
 import type { VerifyOptions, VerifyReport } from '../engine/verify.ts';
 import { allowsWork, checkLicense } from '../monitoring/license.ts';
+import { failedToLogIn } from '../monitoring/run-facts.ts';
 import type { Snapshot } from './deployment/snapshot.ts';
 import { reasonToEnd, roundOf, startExecution, storedReport, turnsLeftAfter } from './hand-over.ts';
 import type { Ask, Reply, Round, SliceTurn, Tick } from './messages.ts';
@@ -181,9 +182,7 @@ export class Invocation {
   async #run(work: (host: AgentHost) => Promise<RunReport>): Promise<RunReport> {
     const report = await this.#watch(work);
     recordRun(this.#host.config.client, report);
-    if ([report, ...report.loads].some(({ failedStep }) => failedStep === 'login')) {
-      this.#site.secrets.forget(secretIds(this.#scenario));
-    }
+    if (failedToLogIn(report)) this.#site.secrets.forget(secretIds(this.#scenario));
     return report;
   }
 

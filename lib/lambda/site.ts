@@ -40,14 +40,14 @@ export class Site {
     bucket: setting('AGENT_BUCKET'),
   });
   readonly secrets = secretsManager();
-  readonly home = setting('LAMBDA_TASK_ROOT');
+  readonly #home = setting('LAMBDA_TASK_ROOT');
   readonly #spool = new BucketSpool(setting('AGENT_BUCKET'));
   readonly #deployment = process.env.AGENT_DEPLOYMENT;
   #deployed: Promise<Configuration> | undefined;
   #pushed: (Configuration & { digest: string }) | undefined;
 
   deployed(): Promise<Configuration> {
-    return (this.#deployed ??= this.parse(JSON.parse(readFileSync(join(this.home, SNAPSHOT_FILE), 'utf8'))));
+    return (this.#deployed ??= this.parse(JSON.parse(readFileSync(join(this.#home, SNAPSHOT_FILE), 'utf8'))));
   }
 
   /** The configuration that a new run gets, and whether the schedules are off. */
@@ -58,7 +58,7 @@ export class Site {
   }
 
   async parse(snapshot: Snapshot): Promise<Configuration> {
-    return { snapshot, config: await configIn(snapshot, this.home) };
+    return { snapshot, config: await configIn(snapshot, this.#home) };
   }
 
   monitor(config: AgentConfig): Monitor {

@@ -2,6 +2,7 @@ import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics } from '@aws-lambda-powertools/metrics';
 import type { RunReport } from '../engine/host.ts';
 import type { Log } from '../monitoring/context.ts';
+import { lengthOf, rowsLoadedIn } from '../monitoring/run-facts.ts';
 import { agentName, METRIC_NAMESPACE, scenarioLabel } from './deployment/names.ts';
 
 /** Each one costs money for every scenario, so there are few. */
@@ -41,14 +42,14 @@ export const log: Log = (level, message, run) => logger[LEVELS[level]](message, 
 
 /** Logs how an invocation left its run, for queries by field, and counts a run that has ended. */
 export function recordRun(client: string, report: RunReport): void {
-  const { scenario, runId, status, loads, startedAt, finishedAt } = report;
+  const { scenario, runId, status, loads } = report;
   logger.info(`Run ${status}`, { scenario, runId, status, loads });
   if (status === 'busy' || status === 'duplicate' || status === 'unfinished') return;
   publish(
     { client, scenario },
     {
-      Rows: loads.reduce((sum, { rowsLoaded }) => sum + rowsLoaded, 0),
-      Duration: (Date.parse(finishedAt) - Date.parse(startedAt)) / 1000,
+      Rows: rowsLoadedIn(report),
+      Duration: lengthOf(report) / 1000,
       Failures: status === 'succeeded' ? 0 : 1,
     },
   );

@@ -25,6 +25,7 @@ export interface LicenseCheck extends Partial<LicenseTerms> {
 }
 
 const VERSION = 1;
+const FOLDER = 'license';
 const DAY_MS = 86_400_000;
 const BEST_FIRST: LicenseCheck['status'][] = ['valid', 'expired', 'invalid'];
 
@@ -48,23 +49,26 @@ export function checkLicense({ licensePublicKey, home, client }: AgentConfig, no
   if (licensePublicKey === undefined) {
     return { status: 'not-needed', message: 'No licence is needed, because license.public.key is not set.' };
   }
-  const folder = join(home, 'license');
   try {
     const key = readPublicKey(licensePublicKey);
-    const [best] = (ifPresent(() => readdirSync(folder)) ?? [])
-      .filter((name) => /\.lic$/i.test(name))
-      .map((name) => judge(join(folder, name), key, client, now))
+    const [best] = licensesIn(home)
+      .map((file) => judge(file, key, client, now))
       .sort((a, b) => (b.expires ?? '').localeCompare(a.expires ?? ''))
       .sort((a, b) => BEST_FIRST.indexOf(a.status) - BEST_FIRST.indexOf(b.status));
     return (
       best ?? {
         status: 'missing',
-        message: `There is no licence. Put the .lic file for ${client} into ${folder}.`,
+        message: `There is no licence. Put the .lic file for ${client} into ${join(home, FOLDER)}.`,
       }
     );
   } catch (error) {
     return { status: 'invalid', message: `The licence cannot be checked: ${messageOf(error)}` };
   }
+}
+
+export function licensesIn(home: string): string[] {
+  const names = ifPresent(() => readdirSync(join(home, FOLDER))) ?? [];
+  return names.filter((name) => /\.lic$/i.test(name)).map((name) => join(home, FOLDER, name));
 }
 
 export function allowsWork({ status }: LicenseCheck): boolean {

@@ -7,6 +7,7 @@ import { BadRequest } from '../engine/request.ts';
 import type { Log, MonitorContext } from '../monitoring/context.ts';
 import { allowsWork } from '../monitoring/license.ts';
 import type { Monitor } from '../monitoring/monitor.ts';
+import { failedToLogIn } from '../monitoring/run-facts.ts';
 import { FolderSpool } from '../monitoring/spool/folder.ts';
 import { FileStateStore } from '../state/file-store.ts';
 import { MetricsSheet } from '../state/metrics-sheet.ts';
@@ -53,8 +54,7 @@ export async function monitoredRun(
     };
     return localAgent({ ...home, emit, signal }).ask('run', request);
   });
-  // The password may have been rotated.
-  if ([report, ...report.loads].some(({ failedStep }) => failedStep === 'login')) home.forgetSecrets();
+  if (failedToLogIn(report)) home.forgetSecrets();
   return report;
 }
 

@@ -1,5 +1,6 @@
 import { mkdir, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { configPath } from '../../config/load.ts';
 import type { Database } from '../../databases/database.ts';
 import { openDatabase } from '../../databases/registry.ts';
 
@@ -80,9 +81,10 @@ const CHANGES: [what: string, statement: string][] = [
 
 /** Empties the folder and makes it an agent's home for the shop. */
 export async function createSampleHome(home: string): Promise<void> {
+  const file = configPath({ home });
   await rm(home, { recursive: true, force: true });
-  await mkdir(join(home, 'config'), { recursive: true });
-  await writeFile(join(home, 'config', 'integration-agent.properties'), PROPERTIES);
+  await mkdir(dirname(file), { recursive: true });
+  await writeFile(file, PROPERTIES);
 }
 
 export function openSampleDatabase(home: string, name: 'shop' | 'warehouse'): Promise<Database> {

@@ -1,5 +1,6 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
+import { configPath } from '../../config/load.ts';
 import type { Database } from '../../databases/database.ts';
 import { main } from '../main.ts';
 import type { Shell } from '../shell.ts';
@@ -37,7 +38,7 @@ export async function tour(shell: Shell, home: string): Promise<number> {
     await warehouse.close();
   }
 
-  out.line(`\nAll of this is set up in ${join(shownHome, 'config', 'integration-agent.properties')}. Try:`);
+  out.line(`\nAll of this is set up in ${relative(shell.cwd, configPath({ home }))}. Try:`);
   for (const command of ['plan', 'state show', '--help']) {
     out.line(`  node dist/integration-agent.js --home ${shownHome} ${command}`);
   }

@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { isAbsolute, join, relative, sep } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
+import { isAbsolute, relative, sep } from 'node:path';
 import type { AgentConfig } from '../../config/model.ts';
 import { PATH_PARAMETER } from '../../config/urls/database-url.ts';
+import { licensesIn } from '../../monitoring/license.ts';
 import { allEndpoints } from './endpoints.ts';
 import { EFS_MOUNT } from './names.ts';
 
@@ -46,10 +47,7 @@ export function isOnLambda(path: string, folders: string[]): boolean {
 }
 
 function licenseFiles({ home, licensePublicKey }: AgentConfig): string[] {
-  if (licensePublicKey === undefined) return [];
-  const folder = join(home, 'license');
-  const names = existsSync(folder) ? readdirSync(folder).filter((name) => /\.lic$/i.test(name)) : [];
-  return [licensePublicKey, ...names.map((name) => join(folder, name))];
+  return licensePublicKey === undefined ? [] : [licensePublicKey, ...licensesIn(home)];
 }
 
 function isInside(home: string, path: string): boolean {

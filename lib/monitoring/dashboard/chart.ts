@@ -1,7 +1,8 @@
 import { duration, plural } from '../../data/wording.ts';
 import type { RunSummary } from '../../state/records.ts';
+import { lengthOf } from '../run-facts.ts';
 import { markup, type Markup } from './markup.ts';
-import { lengthOf, utc } from './parts.ts';
+import { utc } from './parts.ts';
 
 const BARS = 40;
 const STEP = 10;

@@ -1,9 +1,10 @@
 import { count, duration, plural, shortened } from '../../data/wording.ts';
 import type { Comparison, LoadReport } from '../../state/records.ts';
 import { describeFinding, needsALook } from '../comparisons.ts';
+import { lengthOf } from '../run-facts.ts';
 import type { LoadStatus, Progress, ScenarioStatus } from '../status.ts';
 import { markup, type Markup } from './markup.ts';
-import { badge, lengthOf, relative, type Tone } from './parts.ts';
+import { badge, relative, type Tone } from './parts.ts';
 
 const ROWS_SHOWN = 12;
 const MESSAGE_LENGTH = 600;

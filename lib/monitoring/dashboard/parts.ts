@@ -18,7 +18,3 @@ export function relative(time: string, now: number): Markup {
     ms > 0 ? `in ${roughly(Math.max(ms, 1000))}` : ms > -1000 ? 'just now' : `${roughly(-ms)} ago`;
   return markup`<time datetime="${time}" title="${utc(time)}">${words}</time>`;
 }
-
-export function lengthOf({ startedAt, finishedAt }: { startedAt: string; finishedAt: string }): number {
-  return Date.parse(finishedAt) - Date.parse(startedAt);
-}

@@ -3,11 +3,12 @@ import { uniqueName } from '../../state/file-names.ts';
 import type { RunSummary } from '../../state/records.ts';
 import { needsALook } from '../comparisons.ts';
 import type { Health } from '../health.ts';
+import { lengthOf } from '../run-facts.ts';
 import type { Progress, ScenarioStatus } from '../status.ts';
 import { runChart } from './chart.ts';
 import { loadTables } from './loads.ts';
 import { markup, type Content, type Markup } from './markup.ts';
-import { badge, lengthOf, relative } from './parts.ts';
+import { badge, relative } from './parts.ts';
 
 /** A shorter run gets no panel, which would only make the page jump. */
 const SHORT_RUN_MS = 2000;

@@ -5,6 +5,7 @@ import type { RunReport } from '../../engine/host.ts';
 import type { LoadReport } from '../../state/records.ts';
 import type { EventKind } from '../events/tables.ts';
 import type { Letter } from '../notes.ts';
+import { lengthOf, rowsLoadedIn } from '../run-facts.ts';
 import type { TroubleLetters } from './trouble.ts';
 
 const LOADS_LISTED = 50;
@@ -95,10 +96,9 @@ export function stopLetter({ agentId }: AgentConfig, cause: string): Letter {
 }
 
 /** `succeeded: 12 rows loaded in 1.5 s.` */
-export function describeRun({ status, loads, startedAt, finishedAt }: RunReport): string {
-  const rows = loads.reduce((sum, { rowsLoaded }) => sum + rowsLoaded, 0);
-  const time = duration(Date.parse(finishedAt) - Date.parse(startedAt));
-  return `${status === 'cancelled' ? 'was cancelled' : status}: ${plural(rows, 'row')} loaded in ${time}.`;
+export function describeRun(run: RunReport): string {
+  const outcome = run.status === 'cancelled' ? 'was cancelled' : run.status;
+  return `${outcome}: ${plural(rowsLoadedIn(run), 'row')} loaded in ${duration(lengthOf(run))}.`;
 }
 
 export function describeLoad({
