@@ -102,7 +102,8 @@ export class Site {
       const snapshot = await this.state.read<Snapshot>(AGENT_SCOPE, PUSHED);
       if (!snapshot)
         throw terminal('The pushed configuration is gone. Run `integration-agent config push` again.');
-      this.#pushed = { ...(await this.parse(snapshot)), digest };
+      // In the middle of a push, it is newer than the digest that was asked for.
+      this.#pushed = { ...(await this.parse(snapshot)), digest: digestOf(JSON.stringify(snapshot)) };
     }
     return this.#pushed;
   }
