@@ -1,6 +1,7 @@
 import type { FormatSettings } from '../config/model.ts';
 import type { Batches } from '../data/batch.ts';
 import type { Column } from '../data/columns.ts';
+import { plural } from '../data/wording.ts';
 import { indexOfRepeat } from './column-names.ts';
 import { setting, textParameter } from './parameters.ts';
 import { Conventions } from './reading/conventions.ts';
@@ -22,6 +23,8 @@ export interface ReadOptions {
   records?: string;
   /** A workbook's sheet of this name is the one to read. */
   dataset?: string;
+  /** The rows will take the place of the table's rows with the same key. */
+  overwrites?: boolean;
   /** Columns that will be created as text, so that their values stay as they are spelled. */
   textColumns?: string[];
   warn: (message: string) => void;
@@ -57,6 +60,7 @@ export async function readRows(
     hiddenColumns: options.hiddenColumns,
     records: options.records ?? textParameter(settings, 'records'),
     dataset: options.dataset,
+    overwrites: options.overwrites,
     warn(message) {
       if (!warned.has(message)) options.warn(message);
       warned.add(message);
@@ -129,7 +133,7 @@ function targetsOf({ names, positional }: Table, { file, targetColumns }: Readin
   if (positional && names.length <= targetColumns.length) return targetColumns.slice(0, names.length);
   const listed = (all: string[]) => all.slice(0, 5).join(', ') + (all.length > 5 ? ', …' : '');
   const fault = positional
-    ? `it has no header and ${names.length} columns, and the table has ${targetColumns.length}. Add a header`
+    ? `it has no header and ${plural(names.length, 'column')}, and the table has ${targetColumns.length}. Add a header`
     : `none of its columns (${listed(names)}) is in the table (${listed(targetColumns.map(({ name }) => name))}). ` +
       `If its first row is data, set ${setting('firstrow=true')}`;
   throw new BadFile(file.name, fault);

@@ -40,6 +40,36 @@ describe.each(['xlsx', 'xls'] as const)('reading %s', (type) => {
     });
   });
 
+  it('keeps the zeros that a cell shows, unless the table holds numbers there', async () => {
+    const rows = [
+      ['zip', 'ssn', 'amount'],
+      [number(2134, '00000'), number(12_345_678, '000\\-00\\-0000'), number(5, '#,##0')],
+      [number(90_210, '00000'), number(1.5, '00000'), number(7, '0')],
+    ];
+    const bytes = workbook(type, { S: rows });
+    const shown = [
+      ['02134', '012345678', '5'],
+      ['90210', '1.5', '7'],
+    ];
+    expect(await read('f', bytes)).toMatchObject({ kinds: ['text', 'text', 'integer'], rows: shown });
+    expect((await read('f', bytes, { targetColumns: columnsOf({ zip: 'text' }) })).rows).toEqual(shown);
+    const numbers = await read('f', bytes, { targetColumns: columnsOf({ zip: 'integer' }) });
+    expect(numbers.rows.map(([zip]) => zip)).toEqual(['2134', '90210']);
+  });
+
+  it('asks which row is the header where it may be a title, and obeys', async () => {
+    const bytes = workbook(type, { S: [[], ['name'], ['Ann', 'Paris'], ['Bob', 'Rome']] });
+    await expect(read('f', bytes)).rejects.toThrow(/f, sheet S, row 2: .*headerrow=2.*headerrow=3/);
+    expect((await read('f', bytes, { parameters: { headerrow: '2' } })).rows).toEqual([
+      ['Ann', 'Paris'],
+      ['Bob', 'Rome'],
+    ]);
+    expect(await read('f', bytes, { parameters: { headerrow: '3' } })).toMatchObject({
+      names: ['Ann', 'Paris'],
+      rows: [['Bob', 'Rome']],
+    });
+  });
+
   it('finds a table below a title, beside a margin and after an empty sheet', async () => {
     const sheet = [
       [null, 'Prices'],

@@ -145,22 +145,6 @@ describe('what could mean two things', () => {
     },
   );
 
-  it.each([
-    ['id,v\n1,"101,102,103"\n2,104\n', 'types=v:text'],
-    ['id,v\n1,"1,2"\n2,"3,10"\n', 'types=v:text'],
-    ['v,,\nAnn,Paris,FR\nBob,Rome,IT\n', 'begins "Ann", "Paris", "FR"'],
-  ])('is guessed only with a warning: %j', async (content, warning) => {
-    expect((await read('f.csv', content)).warnings).toContainEqual(expect.stringContaining(warning));
-  });
-
-  it('gives a warning in an integer column only if both readings are whole', async () => {
-    const options = { targetColumns: columnsOf({ id: 'integer', n: 'integer' }) };
-    expect((await read('f.csv', 'id;n\n1;2,000\n', options)).warnings).toEqual([
-      expect.stringContaining('decimal=,'),
-    ]);
-    expect((await read('f.csv', 'id;n\n1;2,345\n', options)).warnings).toEqual([]);
-  });
-
   it('asks which array or element holds the rows', async () => {
     const json = '{"a": [{"x": 1}], "b": {"c": [{"x": 2}]}}';
     await expect(read('f.json', json)).rejects.toThrow('(a, b.c)');

@@ -85,9 +85,17 @@ export async function withRows<T>(
 }
 
 /** What a dataset's keys say about reading its files. */
-export function readOptionsOf({ name, types }: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns'> {
+export function readOptionsOf({
+  name,
+  types,
+  action,
+}: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns' | 'overwrites'> {
   const textual = types.filter(({ type }) => /char|text|string|clob/i.test(type));
-  return { dataset: name, textColumns: textual.map(({ column }) => column) };
+  return {
+    dataset: name,
+    textColumns: textual.map(({ column }) => column),
+    overwrites: action === 'merge' || action === 'update',
+  };
 }
 
 /** If a table with no zones decided the watermark's type, the source would get it back with none, and misread it. */

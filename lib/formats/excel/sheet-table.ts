@@ -4,13 +4,15 @@ import {
   SAMPLE_ROWS,
   countNames,
   cutToWidth,
-  extentOf,
   findLayout,
   keepsEmptyRows,
+  refuseDoubt,
   reportLayout,
+  statedHeaderRow,
 } from '../reading/grid.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
+import { extentOf } from '../reading/titles.ts';
 import { legalSheetName } from './package-parts.ts';
 
 export interface SheetRow {
@@ -29,10 +31,11 @@ export interface Sheet {
 /** The sheet that `sheetname` names, else the dataset's, else the first that names the most of the table's columns. */
 export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Table> {
   const { file, settings } = reading;
+  const sampled = SAMPLE_ROWS + (statedHeaderRow(settings) ?? 0);
   const wanted = textParameter(settings, 'sheetname');
   if (wanted !== undefined) {
     const sheet = sheets.find(({ name }) => name.toLowerCase() === legalSheetName(wanted).toLowerCase());
-    if (sheet) return tableOf(reading, sheet, await sampleOf(sheet));
+    if (sheet) return tableOf(reading, sheet, await sampleOf(sheet, sampled));
     const names = sheets.map(({ name }) => name).join(', ');
     throw new BadFile(file.name, `it has no sheet ${wanted}, only ${names}. Correct ${setting('sheetname')}`);
   }
@@ -41,7 +44,7 @@ export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Tab
   let best = { sheet: { name: '', rows: () => [] } as Sheet, sample: [] as Cell[][], score: -1 };
   let filled = 0;
   for (const sheet of sheets) {
-    const sample = await sampleOf(sheet);
+    const sample = await sampleOf(sheet, sampled);
     if (sample.length === 0) continue;
     filled++;
     const score = isOwn(sheet)
@@ -59,14 +62,14 @@ export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Tab
 }
 
 /** The first rows, by their number, all as wide as the widest. */
-async function sampleOf(sheet: Sheet): Promise<Cell[][]> {
+async function sampleOf(sheet: Sheet, mostRows: number): Promise<Cell[][]> {
   const rows: SheetRow[] = [];
   for await (const run of sheet.rows()) {
-    for (const row of run) if (rows.length < SAMPLE_ROWS && extentOf(row.cells) > 0) rows.push(row);
-    if (rows.length === SAMPLE_ROWS || sheet.columns) break;
+    for (const row of run) if (rows.length < mostRows && extentOf(row.cells) > 0) rows.push(row);
+    if (rows.length === mostRows || sheet.columns) break;
   }
   const width = Math.max(0, ...rows.map(({ cells }) => extentOf(cells)));
-  const last = Math.min(rows.at(-1)?.number ?? 0, 10 * SAMPLE_ROWS);
+  const last = Math.min(rows.at(-1)?.number ?? 0, 10 * mostRows);
   const byNumber = new Map(rows.map(({ number, cells }) => [number, cells]));
   const sample = Array.from({ length: last }, (_, index) => byNumber.get(index + 1) ?? []);
   if (sheet.columns) return [sheet.columns.map(({ name }) => name)];
@@ -85,12 +88,13 @@ function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: C
   const indent = Number.isFinite(margin) && header !== false ? margin : 0;
   const layout = findLayout(
     sample.map((row) => row.slice(indent)),
-    { header, ours, targetColumns: reading.targetColumns },
+    { header, headerRow: statedHeaderRow(reading.settings), ours, targetColumns: reading.targetColumns },
   );
+  const place = (row: number) => `${reading.file.name}, sheet ${name}, row ${row}`;
+  refuseDoubt(reading, layout, place);
   reportLayout(reading, layout, header);
   const { names, positional, skip } = layout;
   const keepsEmpty = keepsEmptyRows(reading, ours);
-  const place = (row: number) => `${reading.file.name}, sheet ${name}, row ${row}`;
 
   async function* scan(): AsyncIterable<PlacedBatch> {
     const rows = new RowGatherer();

@@ -5,6 +5,7 @@ import { messageOf } from '../../data/errors.ts';
 import { headOf } from '../reading/head.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { BadFile, type Reading, type Table } from '../reading/table.ts';
+import { paddedDigits, withZeros } from './padded-numbers.ts';
 import { kindOfFormat, serialText, type DateSystem } from './serial-dates.ts';
 import { sheetTable, type SheetRow } from './sheet-table.ts';
 
@@ -46,6 +47,7 @@ function* rowsOf(data: (CellObject[] | undefined)[], system: DateSystem): Iterab
 function cellOf(cell: CellObject | undefined, system: DateSystem): Cell {
   if (cell?.v === undefined || cell.v === '') return null;
   if (cell.t === 'e') return cell.w ?? '#N/A';
-  const moment = typeof cell.v === 'number' && serialText(cell.v, kindOfFormat(String(cell.z ?? '')), system);
-  return moment || String(cell.v);
+  if (typeof cell.v !== 'number') return String(cell.v);
+  const code = String(cell.z ?? '');
+  return serialText(cell.v, kindOfFormat(code), system) ?? withZeros(String(cell.v), paddedDigits(code));
 }

@@ -7,6 +7,7 @@ import { BadFile, type Reading, type Table } from '../reading/table.ts';
 import { MARK, restoreColumns } from '../stored-columns.ts';
 import { parseWholeXml, parseXml, type Attributes } from '../xml/parser.ts';
 import { columnIndex, decodeCellText } from './cell-text.ts';
+import { paddedDigits, withZeros } from './padded-numbers.ts';
 import { ROW_END, readPlainRow, type RowHandler } from './plain-row.ts';
 import {
   kindOfBuiltInFormat,
@@ -18,12 +19,19 @@ import {
 import { RichText, readSharedStrings } from './shared-strings.ts';
 import { sheetTable, type Sheet, type SheetRow } from './sheet-table.ts';
 
+interface CellFormat {
+  kind: CellKind;
+  digits: number;
+}
+
+const GENERAL: CellFormat = { kind: 'number', digits: 0 };
+
 interface Workbook {
   name: string;
   part(path: string): AsyncIterable<Buffer>;
   system: DateSystem;
   /** By cell style. */
-  kinds: CellKind[];
+  formats: CellFormat[];
   sharedString(index: number): string | undefined;
 }
 
@@ -66,7 +74,7 @@ export async function openTable(reading: Reading, archive: Archive): Promise<Tab
     name,
     part,
     system: elements.some(({ attributes }) => /^(1|true)$/.test(attributes.date1904 ?? '')) ? 1904 : 1900,
-    kinds: styles ? cellKinds(await elementsOf(styles, 'numFmt', 'xf')) : [],
+    formats: styles ? cellFormats(await elementsOf(styles, 'numFmt', 'xf')) : [],
     sharedString:
       strings && archive.has(strings)
         ? await readSharedStrings(reading, name, part(strings))
@@ -95,13 +103,15 @@ async function readElements(file: string, xml: AsyncIterable<Buffer>, names: str
   return elements;
 }
 
-function cellKinds(elements: Element[]): CellKind[] {
+function cellFormats(elements: Element[]): CellFormat[] {
   const within = (wanted: string) =>
     elements.filter(({ parent }) => parent === wanted).map(({ attributes }) => attributes);
   const codes = new Map(within('numFmts').map(({ numFmtId, formatCode }) => [numFmtId, formatCode]));
   return within('cellXfs').map(({ numFmtId }) => {
     const code = codes.get(numFmtId);
-    return code === undefined ? kindOfBuiltInFormat(Number(numFmtId)) : kindOfFormat(code);
+    return code === undefined
+      ? { kind: kindOfBuiltInFormat(Number(numFmtId)), digits: 0 }
+      : { kind: kindOfFormat(code), digits: paddedDigits(code) };
   });
 }
 
@@ -183,5 +193,6 @@ function cellOf(
   if (Number.isNaN(number)) return undefined;
   // Spreadsheets write 1.1 as 1.1000000000000001.
   const shortest = ours || /^-?\d+$/.test(value) ? value : String(number);
-  return serialText(number, workbook.kinds[Number(style ?? 0)] ?? 'number', workbook.system) ?? shortest;
+  const { kind, digits } = workbook.formats[Number(style ?? 0)] ?? GENERAL;
+  return serialText(number, kind, workbook.system) ?? withZeros(shortest, digits);
 }

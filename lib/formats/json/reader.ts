@@ -1,4 +1,5 @@
 import { BACKSLASH } from '../../data/batch.ts';
+import { shortened } from '../../data/wording.ts';
 import type { ByteWriter } from '../byte-writer.ts';
 import { matchNames } from '../reading/names.ts';
 import { RowGatherer, putEscaped } from '../reading/row-gatherer.ts';
@@ -10,6 +11,7 @@ import { findPath } from './wrapper.ts';
 const QUOTE = 0x22;
 const SLASH = 0x2f;
 const LETTER_U = 0x75;
+const KEYS_SHOWN_LENGTH = 200;
 
 export async function openTable(reading: Reading): Promise<Table> {
   const path = await findPath(reading);
@@ -20,11 +22,23 @@ export async function openTable(reading: Reading): Promise<Table> {
     readRecords(reading, path, { read: (scanner, line) => fields.readRecord(scanner, line), use });
 
   // Any record may bring a new key, so the columns take a pass of their own.
-  for await (const _ of records(() => false));
+  let recordCount = 0;
+  for await (const _ of records(() => {
+    if (!fields.isEmpty) recordCount++;
+    return false;
+  }));
   const names = fields.all.map(({ name }) => name);
   const hints = fields.all.map(({ hint }) => hint);
+  const targets = matchNames(names, reading.targetColumns);
+  const patchy = names.filter((_, index) => targets[index] && fields.all[index]!.uses < recordCount);
+  if (reading.overwrites && patchy.length > 0) {
+    reading.warn(
+      `${reading.file.name}: some records lack ${shortened(patchy.join(', '), KEYS_SHOWN_LENGTH)}, so their rows ` +
+        'get NULL there, whatever the table held. To keep a value, give its key in every record.',
+    );
+  }
   // In our files a string in a JSON column holds a document. In others it is the document.
-  const quotesStrings = matchNames(names, reading.targetColumns).map(
+  const quotesStrings = targets.map(
     (target, index) => !ours && (target ? target.type.kind === 'json' : hints[index] === 'json'),
   );
 

@@ -45,6 +45,8 @@ export class Conventions {
   readonly #evidence: Record<Topic, number[]> = { number: [], moment: [] };
   /** For each column, the choice that its evidence has made for some ambiguous value. */
   readonly #relied: (Choice | undefined)[] = [];
+  /** For each column, the marks that its whole numbers show to be no decimal marks. */
+  readonly #groupMarks: (Set<string> | undefined)[] = [];
   #surveyedAll = false;
 
   constructor(table: Table, reading: Reading) {
@@ -53,6 +55,10 @@ export class Conventions {
     this.#patterns = datePatterns(reading.settings);
     const stated = choiceParameter<Choice>(reading.settings, 'decimal', { '.': 0, ',': 1 });
     this.#statedMark = stated ?? (table.ours || table.columns ? 0 : undefined);
+  }
+
+  get isMarkStated(): boolean {
+    return this.#statedMark !== undefined;
   }
 
   checkFor(column: number, type: LogicalType): CanonicalCheck {
@@ -94,6 +100,8 @@ export class Conventions {
       const moment = pattern?.parse(text);
       if (moment) return [momentText(moment), momentText(moment)];
     }
+    // `1:30` may be minutes and seconds, a score or a ratio.
+    if (!kind && /^\d\d?:\d\d$/.test(text)) return NO_READINGS;
     const readings = readMoment(text, kind !== undefined);
     return kind || !this.#table.ours || readings[0] === text ? readings : NO_READINGS;
   }
@@ -111,7 +119,8 @@ export class Conventions {
       throw new BadValue(doubt, 'Spell them all in one way');
     }
     const choice =
-      this.#choose(topic, column) ?? (topic === 'number' ? this.#likelyMark(readings, type) : undefined);
+      this.#choose(topic, column) ??
+      (topic === 'number' ? this.#likelyMark(readings, column, type) : undefined);
     if (choice !== undefined) return readings[choice];
     const [one, other] =
       topic === 'number' ? ['decimal=.', 'decimal=,'] : ['date=dd/MM/yyyy', 'date=MM/dd/yyyy'];
@@ -121,13 +130,19 @@ export class Conventions {
   /** Whether an ambiguous number turns out to be whole. If the file does not tell, reading it will say so. */
   async isWhole(readings: Readings, column: number, types: LogicalType[]): Promise<boolean> {
     if (!this.#evidence.number[column] && !this.#surveyedAll) await this.survey(column, types);
-    const choice = this.#choose('number', column) ?? this.#likelyMark(readings, types[column]!);
+    const choice = this.#choose('number', column) ?? this.#likelyMark(readings, column, types[column]!);
     return choice !== undefined && !readings[choice]!.includes('.');
   }
 
   #note(topic: Topic, column: number, [first, second]: Readings): void {
     if ((first === undefined) === (second === undefined)) return;
     this.#evidence[topic][column] = (this.#evidence[topic][column] ?? 0) | (first === undefined ? 2 : 1);
+  }
+
+  /** Beside `2,345` or `15`, the `2,000` of an integer column was not written with three decimals. */
+  #noteGroupMarks(column: number, text: string): void {
+    const match = /^-?[1-9]\d{0,2}(?:([.,])(?!000)\d{3})?$/.exec(text);
+    if (match) for (const mark of match[1] ?? '.,') (this.#groupMarks[column] ??= new Set()).add(mark);
   }
 
   #choose(topic: Topic, column: number): Choice | undefined {
@@ -140,15 +155,20 @@ export class Conventions {
     return bits === 1 || bits === 2 ? (this.#relied[column] = (bits - 1) as Choice) : undefined;
   }
 
-  #likelyMark([withPoint]: Readings, type: LogicalType): Choice | undefined {
+  #likelyMark(readings: Readings, column: number, type: LogicalType): Choice | undefined {
     const { decimalMark } = this.#table;
     if (this.#evidence.number.includes(3)) return undefined;
-    if (withPoint!.includes('.'))
-      return decimalMark !== 'unknown' ? 0 : type.kind === 'integer' ? 1 : undefined;
+    const hasPoint = readings[0]!.includes('.');
     const isInteger = type.kind === 'integer';
-    // Only `2,000` could be a whole number with a decimal comma too.
-    if (isInteger && (decimalMark !== 'unknown' || !withPoint!.endsWith('000'))) return 0;
-    if (!isInteger && decimalMark !== 'comma separated') return undefined;
+    // Only `2,000` and `2.000` are whole numbers under both conventions.
+    const fitsBoth = isInteger && readings[0]!.endsWith('000');
+    if (fitsBoth && (decimalMark === 'unknown' || decimalMark === 'probably point')) {
+      const isGrouped = this.#groupMarks[column]?.has(hasPoint ? '.' : ',');
+      if (!isGrouped || (hasPoint && decimalMark !== 'unknown')) return undefined;
+    }
+    if (hasPoint) return decimalMark !== 'unknown' ? 0 : isInteger ? 1 : undefined;
+    if (isInteger) return 0;
+    if (decimalMark !== 'comma separated') return undefined;
     const fix = `If it is a decimal comma, set ${setting('decimal=,')}`;
     this.#reading.warn(
       `${this.#reading.file.name}: a comma in a number is read as a thousands mark. ${fix}.`,
@@ -167,6 +187,7 @@ export class Conventions {
           const text = cell.trim();
           const readings = topic === 'number' ? this.numberReadings(text, true) : readMoment(text, true);
           this.#note(topic, index, readings);
+          if (topic === 'number') this.#noteGroupMarks(index, text);
         });
       }
       if (this.#evidence[topics[column]!][column]) return;

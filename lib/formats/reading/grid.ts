@@ -1,13 +1,16 @@
 import type { Cell, Column } from '../../data/columns.ts';
-import { booleanParameter, setting } from '../parameters.ts';
-import { readMoment } from '../values/loose-moments.ts';
-import { readNumber } from '../values/loose-numbers.ts';
+import type { FormatSettings } from '../../config/model.ts';
+import { plural, shortened } from '../../data/wording.ts';
+import { badParameter, booleanParameter, setting, textParameter } from '../parameters.ts';
 import { looseName, madeUpName } from './names.ts';
 import { BadFile, type Reading } from './table.ts';
+import { extentOf, hasDataAbove, isBlank, looksLikeData, rivalHeader, rowBelowTitles } from './titles.ts';
 
 /** How many rows are looked at to find the header. */
 export const SAMPLE_ROWS = 100;
 const NAMES_SHOWN = 3;
+const CHARACTERS_SHOWN = 40;
+const LAST_HEADER_ROW = 1000;
 
 /** Where the table lies in a text file or a sheet. */
 export interface GridLayout {
@@ -17,11 +20,25 @@ export interface GridLayout {
   skip: number;
   /** Rows with text in them that come before the header. */
   titles: number;
+  /** Why the file cannot be read in this way until the user says so. */
+  doubt?: Doubt;
 }
+
+interface NumberedRow {
+  number: number;
+  cells: Cell[];
+}
+
+type Doubt =
+  | { kind: 'no header'; number: number }
+  | { kind: 'data above'; above: NumberedRow; header: NumberedRow }
+  | { kind: 'two headers'; above: NumberedRow; header: NumberedRow };
 
 export interface GridFacts {
   /** Undefined when the file must tell. */
   header: boolean | undefined;
+  /** The header's line or row, from 1, if the user states it. */
+  headerRow?: number;
   /** The first row is the header, to the letter. */
   ours: boolean;
   /** A sidecar gave `targetColumns`, so a row that does not name them is data. */
@@ -29,28 +46,56 @@ export interface GridFacts {
   targetColumns: Column[];
 }
 
-export function isBlank(cell: Cell | undefined): boolean {
-  return !cell?.trim();
+export function statedHeaderRow(settings: FormatSettings): number | undefined {
+  const value = textParameter(settings, 'headerrow');
+  if (value === undefined) return undefined;
+  if (!/^[1-9]\d*$/.test(value) || Number(value) > LAST_HEADER_ROW)
+    throw badParameter(
+      'headerrow',
+      value,
+      `write the number of the header's line, from 1 to ${LAST_HEADER_ROW}`,
+    );
+  if (booleanParameter(settings, 'firstrow'))
+    throw badParameter('headerrow', value, 'firstrow=true says that there is no header. Remove one of them');
+  return Number(value);
 }
 
-/** The number of cells up to the last that holds something. */
-export function extentOf(row: Cell[]): number {
-  return row.findLastIndex((cell) => !isBlank(cell)) + 1;
-}
-
+/** `numbers` are the lines on which the rows begin, where a row may take several. */
 export function findLayout(
   sample: Cell[][],
-  { header, ours, described, targetColumns }: GridFacts,
+  { header, headerRow, ours, described, targetColumns }: GridFacts,
+  numbers = sample.map((_, index) => index + 1),
 ): GridLayout {
   const first = sample.findIndex((row) => extentOf(row) > 0);
-  if (header === false) return headerless(sample[Math.max(first, 0)]?.length ?? 0, 0);
-  if (first < 0) return { names: [], positional: false, skip: 0, titles: 0 };
+  const isStated = headerRow !== undefined && !ours;
+  if (header === false && !isStated) return headerless(sample[Math.max(first, 0)]?.length ?? 0, 0);
+  const nothing = { names: [], positional: false, skip: 0, titles: 0 };
+  if (first < 0) return nothing;
+  if (isStated) {
+    const stated = numbers.indexOf(headerRow);
+    if (extentOf(sample[stated] ?? []) > 0) return { ...headedBy(sample, stated, ours), titles: 0 };
+    return { ...nothing, doubt: { kind: 'no header', number: headerRow } };
+  }
   const matched = rowOfNames(ours || described ? sample.slice(0, first + 1) : sample, targetColumns);
   const index = matched ?? (ours || described ? first : rowBelowTitles(sample, first));
   const row = sample[index]!;
   const isData = described || (ours ? row.slice(0, 1) : row).some(looksLikeData);
   if (header === undefined && matched === undefined && isData)
     return headerless(row.length, ours ? 0 : index);
+  const layout = headedBy(sample, index, ours);
+  if (index === first) return layout;
+  const doubted = (kind: 'data above' | 'two headers', above: number): GridLayout => {
+    const numbered = (at: number) => ({ number: numbers[at]!, cells: sample[at]! });
+    return { ...layout, doubt: { kind, above: numbered(above), header: numbered(index) } };
+  };
+  if (matched !== undefined) return hasDataAbove(sample, index) ? doubted('data above', index - 1) : layout;
+  const named = sample.slice(0, index).findIndex((above) => countNames(above, targetColumns) > 0);
+  const rival = named >= 0 ? named : rivalHeader(sample, index);
+  return rival === undefined ? layout : doubted('two headers', rival);
+}
+
+function headedBy(sample: Cell[][], index: number, ours: boolean): GridLayout {
+  const row = sample[index]!;
   const width = Math.max(...sample.slice(index).map((each) => Math.min(extentOf(each), row.length)));
   const names = row.slice(0, width).map((cell, column) => (ours ? cell : cell?.trim()) || madeUpName(column));
   const titles = sample.slice(0, index).filter((each) => extentOf(each) > 0).length;
@@ -85,37 +130,39 @@ function rowOfNames(sample: Cell[][], targets: Column[]): number | undefined {
   return most > 0 && isHeader ? index : undefined;
 }
 
-/** Titles are much shorter than the header, or are set off from it by an empty row. */
-function rowBelowTitles(sample: Cell[][], first: number): number {
-  const extents = sample.map(extentOf);
-  let widestAbove = extents[first]!;
-  for (let index = first + 1; index < sample.length; index++) {
-    const extent = extents[index]!;
-    if (extent <= widestAbove) continue;
-    const setOff = extents[index - 1] === 0;
-    const below = extents.slice(index + 1).filter((each) => each > 0);
-    const headsRows =
-      below.length === 0 ? setOff : below.filter((each) => each > widestAbove).length * 2 >= below.length;
-    if ((setOff || widestAbove * 2 <= extent) && headsRows && !sample[index]!.some(looksLikeData))
-      return index;
-    widestAbove = extent;
-  }
-  return first;
+/** Stops where a guess at the header could lose a row. */
+export function refuseDoubt(
+  { hiddenColumns = [] }: Reading,
+  { doubt }: GridLayout,
+  place: (number: number) => string,
+): void {
+  if (!doubt) return;
+  if (doubt.kind === 'no header')
+    throw new BadFile(place(doubt.number), `no header begins here. Correct ${setting('headerrow')}`);
+  const { above, header } = doubt;
+  // Which column a value belongs to is not known yet, so any may be a hidden one.
+  const shown = ({ cells }: NumberedRow) => (hiddenColumns.length > 0 ? '' : ` (${beginningOf(cells)})`);
+  const asTitle = `set ${setting(`headerrow=${header.number}`)}`;
+  throw new BadFile(
+    place(above.number),
+    doubt.kind === 'data above'
+      ? `this row${shown(above)} looks like data, but lies above the header. ` +
+          `If it is data, move the header to the top. If it is a title, ${asTitle}`
+      : `this row${shown(above)} may be the header, or a title above the header${shown(header)}. ` +
+          `If it is the header, set headerrow=${above.number}. If it is a title, ${asTitle}`,
+  );
 }
 
-/** A year may well be the name of a column. */
-function looksLikeData(cell: Cell): boolean {
-  const text = cell?.trim() ?? '';
-  if (/^(19|20)\d\d$/.test(text)) return false;
-  return readNumber(text, false).some(Boolean) || readMoment(text, false).some(Boolean);
+function beginningOf(cells: Cell[]): string {
+  const texts = cells.filter((cell) => !isBlank(cell)).slice(0, NAMES_SHOWN);
+  return texts.map((text) => JSON.stringify(shortened(text!.trim(), CHARACTERS_SHOWN))).join(', ');
 }
 
 export function reportLayout({ file, warn }: Reading, layout: GridLayout, header: boolean | undefined): void {
   if (layout.titles > 0) {
-    const names = layout.names.slice(0, NAMES_SHOWN).map((name) => JSON.stringify(name));
     warn(
-      `${file.name}: skipped ${layout.titles} title row(s) above the header, which begins ${names.join(', ')}. ` +
-        'If that is data, name every column in the first row, or create the table first.',
+      `${file.name}: skipped ${plural(layout.titles, 'title row')} above the header, which begins ` +
+        `${beginningOf(layout.names)}. If the header is another row, set ${setting('headerrow')}.`,
     );
   }
   if (layout.positional && header === undefined) {
@@ -137,6 +184,6 @@ export function cutToWidth(row: Cell[], width: number, place: () => string): Cel
   const extent = extentOf(row);
   if (extent <= width) return Array.from({ length: width }, (_, index) => row[index] ?? null);
   if (width === 0) throw new BadFile(place(), 'too many empty rows come before the first value. Remove them');
-  const fault = `the row has ${extent} fields, and the file has ${width} columns`;
+  const fault = `the row has ${plural(extent, 'field')}, and the file has ${plural(width, 'column')}`;
   throw new BadFile(`${place()}, column ${width + 1}`, `${fault}. Name the column, or quote the value`);
 }

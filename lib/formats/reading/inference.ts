@@ -1,9 +1,11 @@
 import { isIPv4 } from 'node:net';
 import { NEWLINE, decodeCell, type RowBatch } from '../../data/batch.ts';
 import type { LogicalType } from '../../data/columns.ts';
+import { setting } from '../parameters.ts';
 import { canonicalCheck, type CanonicalCheck } from '../values/canonical-check.ts';
 import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
+import { CommaEvidence } from './comma-lists.ts';
 import type { Conventions } from './conventions.ts';
 import type { Hint, Reading, Table } from './table.ts';
 
@@ -28,10 +30,25 @@ export async function inferTypes(
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
   if (guessers.some(Boolean)) for await (const { batch } of table.scan()) observe(batch, guessers);
   const types = known.map((type, column) => type ?? guessers[column]!.conclude(table.hints?.[column]));
+  const shownMarks = new Set(guessers.map((guesser, column) => guesser?.shownMark(types[column]!)));
+  const keepLists = (isSuspect: (type: LogicalType) => boolean): void => {
+    for (const [column, guesser] of guessers.entries()) {
+      if (!isSuspect(types[column]!) || !guesser?.mayBeLists(shownMarks)) continue;
+      types[column] = TEXT;
+      warn(
+        `${file.name}: column ${table.names[column]} is read as text, because its values may be lists. ` +
+          `If they are numbers, set decimal=. or ${setting('decimal=,')} before the table is created.`,
+      );
+    }
+  };
+  if (table.decimalMark === 'comma separated') keepLists(isNumber);
   // `1,200` and `3` are whole numbers under one convention only.
   for (const [column, guesser] of guessers.entries()) {
     const doubt = types[column]!.kind === 'decimal' && guesser?.doubt;
     if (doubt && (await conventions.isWhole(doubt, column, types))) types[column] = INTEGER;
+  }
+  keepLists(({ kind }) => kind === 'integer');
+  for (const [column, guesser] of guessers.entries()) {
     if (guesser?.mayMisread(types[column]!)) {
       const name = table.names[column]!;
       warn(
@@ -41,6 +58,10 @@ export async function inferTypes(
     }
   }
   return types;
+}
+
+function isNumber({ kind }: LogicalType): boolean {
+  return kind === 'integer' || kind === 'decimal';
 }
 
 function observe(batch: RowBatch, guessers: (Guesser | undefined)[]): void {
@@ -64,6 +85,7 @@ class Guesser {
   #addressesOnly: boolean | undefined;
   #triplesOnly: boolean | undefined;
   #ambiguous: Readings | undefined;
+  readonly #commas = new CommaEvidence();
   readonly #table: Table;
   readonly #conventions: Conventions;
   readonly #column: number;
@@ -80,7 +102,19 @@ class Guesser {
     return kinds.includes('integer') && kinds.includes('decimal') ? this.#ambiguous : undefined;
   }
 
-  /** Whether values such as `101,102` or `1,2` were taken for numbers, where they may as well be lists or codes. */
+  /** The convention under which this column shows that the file has commas in its numbers. */
+  shownMark(type: LogicalType): number | undefined {
+    if (!isNumber(type) || !this.#commas.showsNumbers) return undefined;
+    return this.#guesses.findIndex((guess) => guess?.kind !== 'text');
+  }
+
+  /** Whether nothing shows values such as `101,102` or `1,2` to be numbers. */
+  mayBeLists(shownMarks: Set<number | undefined>): boolean {
+    if (!this.#commas.hasCommas || this.#conventions.isMarkStated) return false;
+    return !this.#guesses.some((guess, mark) => guess?.kind !== 'text' && shownMarks.has(mark));
+  }
+
+  /** Whether the column's type rests on the likelier meaning of its commas or points. */
   mayMisread({ kind }: LogicalType): boolean {
     if (kind === 'integer') return this.#ambiguous !== undefined;
     const needsComma = kind === 'decimal' && this.#guesses[0]?.kind === 'text';
@@ -123,6 +157,7 @@ class Guesser {
     if (ours && !/^-?\d+(\.\d+)?(e[+-]\d+)?$/.test(text)) return [TEXT, TEXT];
     const [withPoint, withComma] = this.#conventions.numberReadings(text, false);
     if (withPoint !== withComma) this.#ambiguous = [withPoint, withComma];
+    this.#commas.add(text);
     this.#dotsOnly ||= /^\d{1,3}(\.\d{3}){3}$/.test(text) && withComma !== withPoint;
     this.#addressesOnly = this.#addressesOnly !== false && isIPv4(text);
     this.#triplesOnly = this.#triplesOnly !== false && /^\d{3}([ .]\d{3}){2,}$/.test(text);

@@ -4,8 +4,9 @@ import type { Archive } from './archive.ts';
 import { utf8Of } from './encoding.ts';
 import { headOf, withHead } from './head.ts';
 import type { Spool } from './spool.ts';
-import { BadFile, type PlacedBatch, type Reading, type Table } from './table.ts';
+import { BadFile, isNamedAsOurs, type PlacedBatch, type Reading, type Table } from './table.ts';
 import { gunzip, isGzip, isZip } from './unpack.ts';
+import { refuseWebPage } from './web-page.ts';
 
 type TextFormat = Exclude<FormatName, 'xlsx' | 'parquet'>;
 
@@ -19,6 +20,7 @@ const TEXT_READERS: Record<TextFormat, () => Promise<{ openTable(reading: Readin
 const OLE_MAGIC = 'd0cf11e0a1b11ae1';
 /** Each layer has its own ratio, so layers would multiply it. */
 const MOST_PACKINGS = 1;
+const SNIFFED_BYTES = 64 * 1024;
 
 /** Unpacks the file and hands it to the reader of its format. A binary format is always told by its first bytes. */
 export async function openTable(packed: Reading, packings = 0): Promise<Table> {
@@ -51,6 +53,11 @@ export async function openTable(packed: Reading, packings = 0): Promise<Table> {
 }
 
 async function textFormatOf({ file, settings }: Reading): Promise<TextFormat> {
+  const { bytes } = await headOf(utf8Of(file, settings), SNIFFED_BYTES);
+  const isNamedXml = /\.xml(\.gz)?$/i.test(file.name);
+  // A backup with no header may begin with any value.
+  if (!isNamedAsOurs(file.name))
+    refuseWebPage(file.name, bytes.toString('utf8', 0, SNIFFED_BYTES), isNamedXml || settings.name === 'xml');
   if (settings.name === 'xlsx' || settings.name === 'parquet') {
     throw new BadFile(
       file.name,
@@ -58,9 +65,9 @@ async function textFormatOf({ file, settings }: Reading): Promise<TextFormat> {
     );
   }
   if (settings.name) return settings.name;
-  const start = (await headOf(utf8Of(file, settings), 4096)).bytes.toString('utf8', 0, 4096);
+  const start = bytes.toString('utf8', 0, 4096);
   if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(file.name)) return 'json';
-  if (/\.xml(\.gz)?$/i.test(file.name)) return 'xml';
+  if (isNamedXml) return 'xml';
   if (/\.[ct]sv(\.gz)?$/i.test(file.name) && !/^\s*(<\?xml|\[?\s*\{\s*")/.test(start)) return 'csv';
   if (/^\s*(\{\s*["}]|\[\s*[[{\]])/.test(start)) return 'json';
   return /^\s*<[?!\p{L}_]/u.test(start) ? 'xml' : 'csv';

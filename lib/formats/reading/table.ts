@@ -21,6 +21,7 @@ export interface Reading {
   hiddenColumns?: string[];
   records?: string;
   dataset?: string;
+  overwrites?: boolean;
   warn: (message: string) => void;
   /** Copies bytes to a temporary file that lasts until the rows are closed. */
   spool: (bytes: Bytes) => Promise<Spool>;

@@ -1,6 +1,7 @@
 import type { Batches } from '../../data/batch.ts';
 import type { Cell } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
+import { plural } from '../../data/wording.ts';
 import type { Bytes, FileContent } from '../format.ts';
 import { setting } from '../parameters.ts';
 import type { TextOptions } from './options.ts';
@@ -12,7 +13,7 @@ export async function* writeFixedWidth(
   { header, lineEnd }: TextOptions,
 ): Bytes {
   if (widths.length !== columns.length) {
-    const counts = `${widths.length} widths, and ${dataset} has ${columns.length} columns`;
+    const counts = `${plural(widths.length, 'width')}, and ${dataset} has ${plural(columns.length, 'column')}`;
     throw terminal(`${setting('fields')} gives ${counts}. Give one width for each column.`);
   }
   const warned = new Set<number>();

@@ -1,13 +1,15 @@
-import type { Column } from '../../data/columns.ts';
+import type { Cell, Column } from '../../data/columns.ts';
+import { plural } from '../../data/wording.ts';
 import { booleanParameter } from '../parameters.ts';
 import { utf8Of } from '../reading/encoding.ts';
 import {
   cutToWidth,
   emptyRowsWarning,
-  extentOf,
   findLayout,
   keepsEmptyRows,
+  refuseDoubt,
   reportLayout,
+  statedHeaderRow,
   type GridFacts,
   type GridLayout,
 } from '../reading/grid.ts';
@@ -23,6 +25,7 @@ import {
   type Reading,
   type Table,
 } from '../reading/table.ts';
+import { extentOf } from '../reading/titles.ts';
 import { unpackJavaString } from '../values/packed.ts';
 import { respellBatch } from '../values/spelling.ts';
 import { CsvParser, type Records } from './csv-parser.ts';
@@ -44,12 +47,15 @@ export async function openTable(reading: Reading): Promise<Table> {
   const ours = metadata?.ours ?? isNamedAsOurs(file.name);
   const facts = {
     header: options.header,
+    headerRow: statedHeaderRow(settings),
     ours,
     described: metadata !== undefined,
     targetColumns: metadata?.columns ?? reading.targetColumns,
   };
   const source = await (options.widths ? fixedWidthSource : delimitedSource)(reading, options, facts);
   const { layout, decimalMark, blankIsNull, hints } = source;
+  const place = (line: number) => `${file.name}, line ${line}`;
+  refuseDoubt(reading, layout, place);
   if (!metadata) reportLayout(reading, layout, options.header);
   const columns = metadata && inOrderOfHeader(metadata.columns, layout.names);
   const javaStrings = new Set(metadata?.columns.filter((_, index) => metadata.javaStrings[index]));
@@ -63,7 +69,6 @@ export async function openTable(reading: Reading): Promise<Table> {
         ? unescapeFormula
         : undefined,
   );
-  const place = (line: number) => `${file.name}, line ${line}`;
   const keepsEmpty = keepsEmptyRows(reading, ours);
 
   async function* scan(): AsyncIterable<PlacedBatch> {
@@ -93,7 +98,7 @@ export async function openTable(reading: Reading): Promise<Table> {
       } else if (row.length < names.length) {
         // DOS marks the end of a file with Ctrl-Z.
         if (row.length === 1 && row[0] === '\x1a') continue;
-        const fault = `the row has ${row.length} fields, and the file has ${names.length} columns`;
+        const fault = `the row has ${plural(row.length, 'field')}, and the file has ${plural(names.length, 'column')}`;
         throw new BadFile(`${here()}, column ${row.length + 1}`, `${fault}. Complete or remove the row`);
       } else rows.add(cutToWidth(row, names.length, here), positions[index]!);
     }
@@ -158,9 +163,12 @@ async function fixedWidthSource(
   facts: GridFacts,
 ): Promise<Source> {
   const records = () => fixedWidthRecords(file.name, utf8Of(file, settings), options.widths!);
-  let sample: Records | undefined;
-  for await (sample of records()) if (sample.widths.length > 0) break;
-  const rows = sample?.batch.rows().slice(0, 1) ?? [];
+  const wanted = facts.ours ? 1 : (facts.headerRow ?? 1);
+  const rows: Cell[][] = [];
+  for await (const { batch } of records()) {
+    rows.push(...batch.rows().slice(0, wanted - rows.length));
+    if (rows.length === wanted) break;
+  }
   const layout = findLayout(rows, { ...facts, header: facts.header ?? true });
   // A name that is wider than its field was cut to it.
   layout.names = layout.names.map((name, column) => {

@@ -1,13 +1,7 @@
 import type { Cell } from '../../data/columns.ts';
-import {
-  SAMPLE_ROWS,
-  countNames,
-  extentOf,
-  findLayout,
-  type GridFacts,
-  type GridLayout,
-} from '../reading/grid.ts';
+import { SAMPLE_ROWS, countNames, findLayout, type GridFacts, type GridLayout } from '../reading/grid.ts';
 import type { Head } from '../reading/head.ts';
+import { extentOf } from '../reading/titles.ts';
 import { CsvParser, type CsvSyntax } from './csv-parser.ts';
 import type { TextOptions } from './options.ts';
 
@@ -30,15 +24,15 @@ export function findShape(name: string, head: Head, options: TextOptions, facts:
   const shapeWith = (delimiter: string): TextShape => {
     const syntax = { delimiter, quote: options.quote ?? '"', padded: false, strayQuotes: true };
     const sampleOf = () => {
-      const rows = new CsvParser(name, syntax)
-        .parse([head.bytes], head.complete, SAMPLE_ROWS)
-        .records.batch.rows();
-      return stated ? rows.with(0, []) : rows;
+      const mostRows = SAMPLE_ROWS + (facts.headerRow ?? 0);
+      const { records } = new CsvParser(name, syntax).parse([head.bytes], head.complete, mostRows);
+      const rows = records.batch.rows();
+      return { sample: stated ? rows.with(0, []) : rows, lines: records.positions };
     };
-    let sample = sampleOf();
-    syntax.padded = !facts.ours && isPadded(sample);
-    if (syntax.padded) sample = sampleOf();
-    const layout = findLayout(sample, facts);
+    let { sample, lines } = sampleOf();
+    syntax.padded = !facts.ours && isPadded(sample.filter((_, row) => lines[row]! >= (facts.headerRow ?? 0)));
+    if (syntax.padded) ({ sample, lines } = sampleOf());
+    const layout = findLayout(sample, facts, lines);
     const quotesAll = !facts.ours && head.bytes.includes(quotedHeader(layout, syntax));
     const strayQuotes = options.legacy && options.quote === undefined;
     return {

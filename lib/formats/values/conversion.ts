@@ -1,5 +1,6 @@
 import type { Cell, LogicalType, TypeOf } from '../../data/columns.ts';
 import { floatHolds, floatText } from '../../data/float-text.ts';
+import { plural } from '../../data/wording.ts';
 import { setting } from '../parameters.ts';
 import {
   MIDNIGHT,
@@ -66,7 +67,9 @@ function refuse(fault: string, fix?: string): never {
 
 function toText(text: string, { length = Infinity }: TypeOf<'text'>): string {
   const characters = text.length > length ? text.replace(/[\ud800-\udbff]/g, '').length : 0;
-  return characters > length ? refuse(`has ${characters} characters, and the column holds ${length}`) : text;
+  return characters > length
+    ? refuse(`has ${plural(characters, 'character')}, and the column holds ${length}`)
+    : text;
 }
 
 /** A text that is not JSON is a JSON string. */
@@ -113,7 +116,7 @@ function toDecimal(
   const digits = whole!.replace('-', '') + fraction.padEnd(Math.max(scale, 0), '0');
   const kept = digits.length - Math.max(fraction.length, scale, 0) + scale;
   if (/[1-9]/.test(digits.slice(Math.max(kept, 0))))
-    refuse(`would be rounded: the column keeps ${scale} decimals`);
+    refuse(`would be rounded: the column keeps ${plural(scale, 'decimal')}`);
   if (digits.slice(0, kept).replace(/^0+/, '').length > precision) {
     refuse(`is too large for a decimal of precision ${precision} and scale ${scale}`);
   }
@@ -133,7 +136,7 @@ function toBinary(text: string, { length = Infinity }: TypeOf<'binary'>): string
   const hex = isHex ? text.slice(2).toLowerCase() : unpackBytes(text)?.toString('hex');
   if (hex === undefined) refuse('is not binary data', String.raw`Write it in hexadecimal, as in \x00ff`);
   return hex.length / 2 > length
-    ? refuse(`has ${hex.length / 2} bytes, and the column holds ${length}`)
+    ? refuse(`has ${plural(hex.length / 2, 'byte')}, and the column holds ${length}`)
     : `\\x${hex}`;
 }
 
@@ -155,7 +158,7 @@ function toMoment(text: string, type: TypeOf<'date' | 'time' | 'timestamp'>, con
       : momentText({ date });
   }
   if (time.fraction.length > type.precision) {
-    refuse(`would be rounded: the column keeps ${type.precision} decimals of a second`);
+    refuse(`would be rounded: the column keeps ${plural(type.precision, 'decimal')} of a second`);
   }
   if (type.kind === 'time') return momentText({ time });
   if (type.zoned ? offset === undefined : offset) context.assumedUtc();

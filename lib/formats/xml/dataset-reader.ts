@@ -1,4 +1,5 @@
 import type { Cell, Column } from '../../data/columns.ts';
+import { plural } from '../../data/wording.ts';
 import { utf8Of } from '../reading/encoding.ts';
 import { keepsEmptyRows } from '../reading/grid.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
@@ -56,7 +57,7 @@ export function datasetTable(reading: Reading, { columns, javaStrings, ours }: D
     const wrongCount = () =>
       new BadFile(
         `${place(rowLine)}, column ${cells.length + 1}`,
-        `the row must have ${columns.length} values, one for each column`,
+        `the row must have ${plural(columns.length, 'value')}, one for each column`,
       );
     function addValue(text: string, attributes: Attributes): void {
       if (cells.length === columns.length) throw wrongCount();

@@ -1,0 +1,96 @@
+import type { Cell } from '../../data/columns.ts';
+import { readMoment } from '../values/loose-moments.ts';
+import { readNumber } from '../values/loose-numbers.ts';
+
+const YEAR = /^(19|20)\d\d$/;
+const NO_VALUE = /^(|-+|\?+|#?n\/?a|n\.a\.|null|\\N|nan|none|nil|unknown|missing|tb[acd])$/i;
+/** One word with a digit or `@` in it, such as an id or a mail address, or a boolean. */
+const CODE = /^(?=.*[\d@])\S+$|^(true|false)$/i;
+const COMMENT = /^(#|\/\/) ?\p{L}/u;
+const DATED_WORDS = /\p{L} .*\b(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})/u;
+/** Allows for a footer or a stray word. */
+const MOST_OF_A_COLUMN = 0.9;
+
+export function isBlank(cell: Cell | undefined): boolean {
+  return !cell?.trim();
+}
+
+/** The number of cells up to the last that holds something. */
+export function extentOf(row: Cell[]): number {
+  return row.findLastIndex((cell) => !isBlank(cell)) + 1;
+}
+
+/** A year may well be the name of a column. */
+export function looksLikeData(cell: Cell | undefined): boolean {
+  const text = cell?.trim() ?? '';
+  return !YEAR.test(text) && isValue(text, false);
+}
+
+function isValue(text: string, known = true): boolean {
+  return readNumber(text, known).some(Boolean) || readMoment(text, known).some(Boolean);
+}
+
+/** Titles are much shorter than the header, or are set off from it by an empty row. */
+export function rowBelowTitles(sample: Cell[][], first: number): number {
+  const extents = sample.map(extentOf);
+  let widestAbove = extents[first]!;
+  for (let index = first + 1; index < sample.length; index++) {
+    const extent = extents[index]!;
+    if (extent <= widestAbove) continue;
+    const setOff = extents[index - 1] === 0;
+    const below = extents.slice(index + 1).filter((each) => each > 0);
+    const headsRows =
+      below.length === 0 ? setOff : below.filter((each) => each > widestAbove).length * 2 >= below.length;
+    if ((setOff || widestAbove * 2 <= extent) && headsRows && !sample[index]!.some(looksLikeData))
+      return index;
+    widestAbove = extent;
+  }
+  return first;
+}
+
+/** Where the rows above `index` may be a short header and data rather than titles, gives that header's row. */
+export function rivalHeader(sample: Cell[][], index: number): number | undefined {
+  const isFilled = sample.map((row) => extentOf(row) > 0);
+  const last = isFilled.lastIndexOf(true, index - 1);
+  const rival = isFilled.lastIndexOf(false, last) + 1;
+  const header = textsOf(sample[index]!);
+  const below = sample
+    .slice(index + 1)
+    .map(textsOf)
+    .filter((row) => row.some(Boolean) && row.join() !== header.join());
+  if (standsOut(header, below)) return undefined;
+  const recurs = below.some((row) => row.some((text, column) => text !== '' && text === header[column]));
+  const mayBeTable = sample.slice(0, index).filter((row) => extentOf(row) > 1).length > 1;
+  const isDoubleSpaced = isFilled[index + 1] === false && isFilled[index + 2] && !isFilled[index + 3];
+  const isSetOff = last < index - 1 && !isDoubleSpaced && !mayBeTable;
+  const title = textsOf(sample[rival]!).join(' ');
+  return !recurs && (isSetOff || COMMENT.test(title) || DATED_WORDS.test(title)) ? undefined : rival;
+}
+
+/** Whether the row just above a header has its numbers and dates where the row below does, as after a sort. */
+export function hasDataAbove(sample: Cell[][], index: number): boolean {
+  const [above = [], below = []] = [sample[index - 1], sample[index + 1]];
+  return (
+    above.some(looksLikeData) &&
+    extentOf(above) === extentOf(sample[index]!) &&
+    above.every((cell, column) => looksLikeData(cell) === looksLikeData(below[column]))
+  );
+}
+
+function textsOf(row: Cell[]): string[] {
+  return row.map((cell) => cell?.trim() ?? '');
+}
+
+/** Whether some column holds numbers, dates or codes, and its cell in this row is of another kind. */
+function standsOut(header: string[], below: string[][]): boolean {
+  const namesYears = new Set(header.filter((name) => YEAR.test(name))).size > 1;
+  return header.some((name, column) => {
+    const values = below.map((row) => row[column] ?? '').filter((text) => !NO_VALUE.test(text));
+    const mostly = (test: (text: string) => boolean) =>
+      values.length > 0 && values.filter(test).length >= values.length * MOST_OF_A_COLUMN;
+    if (NO_VALUE.test(name)) return false;
+    if (YEAR.test(name)) return namesYears && mostly((text) => looksLikeData(text) && !/^\d{4}$/.test(text));
+    if (/\d/.test(name)) return /^\p{L}/u.test(name) && !isValue(name) && mostly((text) => isValue(text));
+    return !CODE.test(name) && mostly((text) => isValue(text) || CODE.test(text));
+  });
+}

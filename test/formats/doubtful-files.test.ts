@@ -1,0 +1,230 @@
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
+import { BACKUP, columnsOf, read, write } from './support.ts';
+
+describe('a web page', () => {
+  const page = '<html lang="en">\n<head><title>Sign in</title></head>\n<body>Name, please</body>\n</html>\n';
+  const refusal = 'this is a web page, not data';
+
+  it.each<[string, string | Buffer]>([
+    ['a doctype', `<!DOCTYPE html>\n${page}`],
+    ['a BOM, empty lines and comments', `\ufeff\r\n\r\n<!-- a > b,\n c -->\n<!doctype html>${page}`],
+    ['one line', '<HTML><BODY><H1>403</H1>Denied, sorry</BODY></HTML>'],
+    ['XHTML', `<?xml version="1.0"?>\n<!DOCTYPE html PUBLIC "-//W3C//DTD XHTML 1.0//EN" "x.dtd">${page}`],
+    ['UTF-16', Buffer.from(`\ufeff${page}`, 'utf16le')],
+    ['gzip', gzipSync(page)],
+  ])('with %s is refused under any name and format', async (_, content) => {
+    for (const file of ['f.csv', 'f.json', 'f.xml', 'f.xls', 'f'])
+      for (const name of [undefined, 'csv', 'json', 'xml', 'xlsx'] as const)
+        await expect(read(file, content, { name })).rejects.toThrow(refusal);
+    await expect(read('f', content, { parameters: { firstrow: 'true' } })).rejects.toThrow(refusal);
+  });
+
+  it('is refused with no outer element, unless it is said to be XML', async () => {
+    await expect(read('f.csv', '\n<h1>Bad gateway</h1>\n')).rejects.toThrow(`f.csv, line 2: ${refusal}`);
+    expect((await read('f.xml', '<body><p n="1"/><p n="2"/></body>')).rows).toEqual([['1'], ['2']]);
+  });
+
+  it('may be a value', async () => {
+    const line = '<html><b>Hi</b></html>';
+    expect((await read('f.csv', `body\n${line}\n`)).rows).toEqual([[line]]);
+    const parameters = { firstrow: 'true' };
+    expect((await read('f.csv', `${line},1\n`, { parameters })).rows).toEqual([[line, '1']]);
+    expect((await read('f.csv', `${line}\n${line}\n`, { parameters })).rows).toEqual([[line], [line]]);
+    const settings = { name: 'csv', legacyClass: 'TextConnector' } as const;
+    const { name, bytes, siblings } = await write(settings, columnsOf({ body: 'text' }), [[line]]);
+    expect((await read(name, bytes, { ...settings, siblings })).rows).toEqual([[line]]);
+  });
+});
+
+describe('a short first row', () => {
+  const places = 'name,,\nAnn,Paris,FR\nBob,Rome,IT\n';
+  const at = (headerrow: string, more = {}) => ({ parameters: { headerrow, ...more } });
+
+  it.each([
+    [places, 1, 2],
+    ['Name\nDoe, John\nRoe, Jane\n', 1, 2],
+    ['Name\nCher\nDoe, John\nRoe, Jane\n', 1, 3],
+    ['Name\n\nDoe, John\n\nRoe, Jane\n\nPoe, Al\n', 1, 3],
+    ['name,,\nAnn,1990,FR\nBob,1985,IT\n', 1, 2],
+    ['name,,\nAnn,n/a,FR\nBob,5,IT\n', 1, 2],
+    ['name,,\nAnn,007,FR\nBob,8,IT\n', 1, 2],
+    ['name,,\n\nAnn,Paris,FR\nBob,Lyon,FR\n', 1, 3],
+    [`"Staff\nlist"\n\n${places}`, 4, 5],
+  ])('is refused where it may be the header: %j', async (content, one, other) => {
+    await expect(read('f.csv', content)).rejects.toThrow(
+      new RegExp(`line ${one}: .*headerrow=${one}\\..*headerrow=${other} in`),
+    );
+  });
+
+  it('is the header or a title, as headerrow says', async () => {
+    expect(await read('f.csv', `"Staff\nlist"\n\n${places}`, at('4'))).toMatchObject({
+      names: ['name', 'field2', 'field3'],
+      rows: [
+        ['Ann', 'Paris', 'FR'],
+        ['Bob', 'Rome', 'IT'],
+      ],
+    });
+    expect(await read('f.csv', places, at('2'))).toMatchObject({
+      names: ['Ann', 'Paris', 'FR'],
+      rows: [['Bob', 'Rome', 'IT']],
+      warnings: [],
+    });
+    expect((await read('f.csv', 'Name\nDoe, John\nRoe, Jane\n', at('1'))).rows).toEqual([
+      ['Doe, John'],
+      ['Roe, Jane'],
+    ]);
+    expect((await read('f.csv', `${'note\n'.repeat(150)}a;b\n1;2\n`, at('151'))).rows).toEqual([['1', '2']]);
+    expect((await read('f', 'List\na b\n1 2\n', at('2', { fields: '2;2' }))).rows).toEqual([['1', '2']]);
+    expect((await read(`${BACKUP}.csv`, 'a\nx\ny\n', at('2'))).rows).toEqual([['x'], ['y']]);
+  });
+
+  it.each([
+    [at('9'), 'line 9: no header begins here'],
+    [at('0'), 'headerrow=0 in format.connector.params is not valid'],
+    [at('1', { firstrow: 'true' }), 'Remove one of them'],
+  ])('is not read with %j', async (options, message) => {
+    await expect(read('f.csv', places, options)).rejects.toThrow(message);
+  });
+
+  it.each([
+    'Staff\nname,age\nAnn,31\n',
+    'Staff\nname,mail\nAnn,ann@example.com\n',
+    'Staff\nname,Q1\nAnn,€5\n',
+    'Staff\nname,2025,2026\nAnn,10,20\n',
+    'Staff\n\nname,city\nAnn,Paris\n',
+    '# Staff\nname,city\nAnn,Paris\n',
+    'Staff on 2026-01-31\nname,city\nAnn,Paris\n',
+  ])('is a title with no setting in %j', async (content) => {
+    const { names, rows, warnings } = await read('f.csv', content);
+    expect([names[0], rows.map(([name]) => name)]).toEqual(['name', ['Ann']]);
+    expect(warnings).toEqual([expect.stringContaining('skipped 1 title row above')]);
+  });
+
+  it("is settled by the table's names", async () => {
+    const targetColumns = columnsOf({ name: 'text', city: 'text' });
+    expect((await read('f.csv', places, { targetColumns })).rows).toHaveLength(2);
+    expect((await read('f.csv', 'Staff\nname,city\nAnn,Paris\n', { targetColumns })).rows).toEqual([
+      ['Ann', 'Paris'],
+    ]);
+  });
+
+  it('is not skipped if it is data that was sorted above the header', async () => {
+    const targetColumns = columnsOf({ name: 'text', age: 'integer' });
+    await expect(read('f.csv', 'Ann,31\nname,age\nZoe,40\n', { targetColumns })).rejects.toThrow(
+      'line 1: this row ("Ann", "31") looks like data',
+    );
+  });
+
+  it('is not quoted if a column is hidden', async () => {
+    await expect(read('f.csv', places, { hiddenColumns: ['name'] })).rejects.toThrow(
+      'this row may be the header, or a title above the header. If',
+    );
+  });
+});
+
+describe('the values of a new column', () => {
+  const csv = (values: string[], other = '1') => `o,v\n${values.map((v) => `"${other}","${v}"\n`).join('')}`;
+  const valuesOf = async (...given: Parameters<typeof read>) => {
+    const { kinds, rows } = await read(...given);
+    return [kinds[1], ...rows.map((row) => row[1])];
+  };
+
+  it.each([
+    [['101,102']],
+    [['101,102,103', '104']],
+    [['1,2', '3,10']],
+    [['1,2', '5,100']],
+    [['10,20', '30,40']],
+    [['1:30', '2:45']],
+    [['09:30', '10:00:00']],
+  ])('stay text where they may be lists or durations: %j', async (values) => {
+    expect(await valuesOf('f.csv', csv(values))).toEqual(['text', ...values]);
+  });
+
+  it.each([
+    [
+      ['101,102', '1,234.50'],
+      ['decimal', '101102', '1234.50'],
+    ],
+    [
+      ['101,102', '1,234,567'],
+      ['integer', '101102', '1234567'],
+    ],
+    [
+      ['101,102', '5', '12,345'],
+      ['integer', '101102', '5', '12345'],
+    ],
+    [['250,000'], ['integer', '250000']],
+    [
+      ['101,102', '0,5'],
+      ['decimal', '101.102', '0.5'],
+    ],
+    [
+      ['19,99', '5,50'],
+      ['decimal', '19.99', '5.50'],
+    ],
+    [
+      ['1:30 PM', '09:30:15'],
+      ['time', '13:30:00', '09:30:15'],
+    ],
+  ])('are typed where they settle it: %j', async (values, typed) => {
+    expect(await valuesOf('f.csv', csv(values))).toEqual(typed);
+  });
+
+  it('are settled by another column, a parameter or the table', async () => {
+    expect(await valuesOf('f.csv', csv(['101,102'], '1,234.50'))).toEqual(['integer', '101102']);
+    expect(await valuesOf('f.csv', csv(['1,2'], '1,234.50'))).toEqual(['text', '1,2']);
+    const list = csv(['101,102']);
+    expect((await read('f.csv', list)).warnings).toEqual([expect.stringMatching(/column v .*decimal=/)]);
+    expect(await valuesOf('f.csv', list, { parameters: { decimal: '.' } })).toEqual(['integer', '101102']);
+    expect(await valuesOf('f.csv', list, { parameters: { decimal: ',' } })).toEqual(['decimal', '101.102']);
+    for (const options of [
+      { parameters: { time: 'H:mm' } },
+      { targetColumns: columnsOf({ v: 'time precision=0' }) },
+    ])
+      expect(await valuesOf('f.csv', csv(['1:30']), options)).toEqual(['time', '01:30:00']);
+  });
+});
+
+describe('an integer column', () => {
+  const into = async (content: string, parameters = {}) => {
+    const targetColumns = columnsOf({ id: 'integer', n: 'integer' });
+    return (await read('f.csv', content, { targetColumns, parameters })).rows.map((row) => row[1]);
+  };
+
+  it.each([
+    ['id;n\n1;2,000\n', '2000', '2'],
+    ['id;n\n1;2.000\n', '2', '2000'],
+    ['id\tn\n1\t2,000\n', '2000', '2'],
+    ['id\tn\n1\t2.000\n', '2', '2000'],
+  ])('asks for the decimal mark of %j', async (content, withPoint, withComma) => {
+    await expect(into(content)).rejects.toThrow(/line 2, column 2 \(n\): "2.000" may mean .*decimal=/);
+    expect(await into(content, { decimal: '.' })).toEqual([withPoint]);
+    expect(await into(content, { decimal: ',' })).toEqual([withComma]);
+  });
+
+  it.each([
+    ['id;n\n1;2,000\n2;2,345\n', '2345'],
+    ['id;n\n1;2.000\n2;15\n', '15'],
+    ['id;n\n1;2,000\n2;1,000,000\n', '1000000'],
+    ['id,n\n1,"2,000"\n2,"3,000"\n', '3000'],
+  ])('takes the thousands of %j', async (content, second) => {
+    expect(await into(content)).toEqual(['2000', second]);
+  });
+});
+
+it('names the keys that some JSON records lack, where the rows overwrite others', async () => {
+  const content = '[{"id": 1, "city": "Oslo", "note": null, "extra": 1}, {}, {"id": 2, "note": "x"}]';
+  const targetColumns = columnsOf({ id: 'integer', city: 'text', note: 'text' });
+  expect((await read('f.json', content, { targetColumns, overwrites: true })).warnings).toEqual([
+    expect.stringContaining('some records lack city, so'),
+  ]);
+  expect((await read('f.json', content, { targetColumns })).warnings).toEqual([]);
+});
+
+it('counts one field in the singular', async () => {
+  await expect(read('f.csv', 'a,b\n1,2\n3\n')).rejects.toThrow(
+    'the row has 1 field, and the file has 2 columns',
+  );
+});
