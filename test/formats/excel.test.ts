@@ -70,6 +70,34 @@ describe.each(['xlsx', 'xls'] as const)('reading %s', (type) => {
     });
   });
 
+  it('tells a number cell from text whose point marks thousands', async () => {
+    const sheet = [
+      ['typed', 'spelt', 'amount'],
+      [1.234, '2.000', '1.234,5'],
+      [2.5, '2.134', '-0,75'],
+    ];
+    const rows = [
+      ['1.234', '2000', '1234.5'],
+      ['2.5', '2134', '-0.75'],
+    ];
+    const targetColumns = columnsOf({ typed: 'decimal', spelt: 'integer', amount: 'decimal' });
+    for (const options of [{}, { targetColumns }, { parameters: { decimal: ',' } }])
+      expect((await read('f', workbook(type, { S: sheet }), options)).rows).toEqual(rows);
+    expect((await read('f', workbook(type, { S: [['a'], ['2.134']] }))).rows).toEqual([['2.134']]);
+  });
+
+  it('asks for the sheet where the first may be a cover', async () => {
+    const bytes = workbook(type, {
+      Cover: [['Exported'], ['today']],
+      Items: [
+        ['a', 'b'],
+        [1, 2],
+      ],
+    });
+    await expect(read('f', bytes)).rejects.toThrow('Set sheetname=Cover or sheetname=Items');
+    expect((await read('f', bytes, { dataset: 'ITEMS' })).rows).toEqual([['1', '2']]);
+  });
+
   it('finds a table below a title, beside a margin and after an empty sheet', async () => {
     const sheet = [
       [null, 'Prices'],

@@ -14,6 +14,10 @@ import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';
 import { legalSheetName } from './package-parts.ts';
+import type { PointedCells } from './pointed-cells.ts';
+
+/** A sheet of one column and no more rows than this may be a cover. */
+const COVER_ROWS = 5;
 
 export interface SheetRow {
   number: number;
@@ -26,6 +30,8 @@ export interface Sheet {
   rows(): AsyncIterable<SheetRow[]> | Iterable<SheetRow[]>;
   /** Set in a workbook of ours, once its first rows are read. */
   columns?: Column[];
+  /** Filled as the rows are read. */
+  pointed?: PointedCells;
 }
 
 /** The sheet that `sheetname` names, else the dataset's, else the first that names the most of the table's columns. */
@@ -43,16 +49,26 @@ export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Tab
   const isOwn = ({ name }: Sheet): boolean => name.toLowerCase() === own;
   let best = { sheet: { name: '', rows: () => [] } as Sheet, sample: [] as Cell[][], score: -1 };
   let filled = 0;
+  let firstWide: Sheet | undefined;
   for (const sheet of sheets) {
     const sample = await sampleOf(sheet, sampled);
     if (sample.length === 0) continue;
     filled++;
+    if (sample.some((row) => extentOf(row) > 1)) firstWide ??= sheet;
     const score = isOwn(sheet)
       ? Infinity
       : Math.max(...sample.map((row) => countNames(row, reading.targetColumns)));
     if (score > best.score) best = { sheet, sample, score };
   }
-  const { sheet, sample } = best;
+  const { sheet, sample, score } = best;
+  const mayBeCover = firstWide !== sheet && sample.filter((row) => extentOf(row) > 0).length <= COVER_ROWS;
+  if (score === 0 && firstWide && mayBeCover) {
+    throw new BadFile(
+      file.name,
+      `the sheet ${sheet.name} may be the data, or a cover for the sheet ${firstWide.name}. ` +
+        `Set sheetname=${sheet.name} or ${setting(`sheetname=${firstWide.name}`)}`,
+    );
+  }
   if (filled > 1) {
     reading.warn(
       `${file.name}: only the sheet ${sheet.name} is read. To read another, set ${setting('sheetname')}.`,
@@ -76,7 +92,7 @@ async function sampleOf(sheet: Sheet, mostRows: number): Promise<Cell[][]> {
   return sample.map((cells) => (cells.length === 0 ? cells : cutToWidth(cells, width, String)));
 }
 
-function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: Cell[][]): Table {
+function tableOf(reading: Reading, { name, columns, pointed, ...sheet }: Sheet, sample: Cell[][]): Table {
   const ours = columns !== undefined;
   const firstRowIsData =
     reading.settings.legacyClass || ours ? false : booleanParameter(reading.settings, 'firstrow');
@@ -119,6 +135,7 @@ function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: C
     columns,
     ours,
     decimalMark: 'point',
+    spellsPoints: (column) => !ours && pointed?.areText(column + indent) === true,
     blankIsNull: true,
     doubles: !ours,
     scan,

@@ -6,6 +6,7 @@ import { headOf } from '../reading/head.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { BadFile, type Reading, type Table } from '../reading/table.ts';
 import { paddedDigits, withZeros } from './padded-numbers.ts';
+import { PointedCells } from './pointed-cells.ts';
 import { kindOfFormat, serialText, type DateSystem } from './serial-dates.ts';
 import { sheetTable, type SheetRow } from './sheet-table.ts';
 
@@ -27,19 +28,25 @@ export async function openTable(reading: Reading): Promise<Table> {
     throw new BadFile(name, `the workbook is damaged or has a password (${messageOf(error)})`, error);
   }
   const system = workbook.Workbook?.WBProps?.date1904 ? 1904 : 1900;
-  const sheets = workbook.SheetNames.map((sheetName, index) => ({
-    name: sheetName,
-    hidden: workbook.Workbook?.Sheets?.[index]?.Hidden ?? 0,
-    rows: () => rowsOf((workbook.Sheets[sheetName]?.['!data'] ?? []) as (CellObject[] | undefined)[], system),
-  }));
+  const sheets = workbook.SheetNames.map((sheetName, index) => {
+    const data = (workbook.Sheets[sheetName]?.['!data'] ?? []) as (CellObject[] | undefined)[];
+    const pointed = new PointedCells();
+    const hidden = workbook.Workbook?.Sheets?.[index]?.Hidden ?? 0;
+    return { name: sheetName, hidden, pointed, rows: () => rowsOf(data, system, pointed) };
+  });
   return sheetTable(
     reading,
     sheets.sort((one, other) => one.hidden - other.hidden),
   );
 }
 
-function* rowsOf(data: (CellObject[] | undefined)[], system: DateSystem): Iterable<SheetRow[]> {
+function* rowsOf(
+  data: (CellObject[] | undefined)[],
+  system: DateSystem,
+  pointed: PointedCells,
+): Iterable<SheetRow[]> {
   for (const [index, cells] of data.entries()) {
+    cells?.forEach((cell, column) => pointed.add(column, String(cell?.v), cell?.t === 'n'));
     if (cells) yield [{ number: index + 1, cells: Array.from(cells, (cell) => cellOf(cell, system)) }];
   }
 }

@@ -9,6 +9,7 @@ import { parseWholeXml, parseXml, type Attributes } from '../xml/parser.ts';
 import { columnIndex, decodeCellText } from './cell-text.ts';
 import { paddedDigits, withZeros } from './padded-numbers.ts';
 import { ROW_END, readPlainRow, type RowHandler } from './plain-row.ts';
+import { PointedCells } from './pointed-cells.ts';
 import {
   kindOfBuiltInFormat,
   kindOfFormat,
@@ -116,7 +117,8 @@ function cellFormats(elements: Element[]): CellFormat[] {
 }
 
 function openSheet(workbook: Workbook, name: string, path: string): Sheet {
-  const sheet: Sheet = { name, rows };
+  const pointed = new PointedCells();
+  const sheet: Sheet = { name, rows, pointed };
 
   async function* rows(): AsyncIterable<SheetRow[]> {
     const done: SheetRow[] = [];
@@ -143,6 +145,7 @@ function openSheet(workbook: Workbook, name: string, path: string): Sheet {
         if (content === undefined) throw fault('the workbook is damaged: the cell has no valid value');
         while (row.cells.length < column) row.cells.push(null);
         row.cells[column] = content;
+        if (content !== null) pointed.add(column, content, (cell.t ?? 'n') === 'n');
       },
       closeRow: () => done.push(row),
     };

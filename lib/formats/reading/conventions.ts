@@ -9,7 +9,7 @@ import {
 import { BadValue } from '../values/conversion.ts';
 import { datePatterns, type DatePattern, type DatePatterns } from '../values/date-pattern.ts';
 import { readMoment } from '../values/loose-moments.ts';
-import { NO_READINGS, readNumber, type Readings } from '../values/loose-numbers.ts';
+import { NO_READINGS, mayBeThousands, readNumber, type Readings } from '../values/loose-numbers.ts';
 import { momentText } from '../../data/moment.ts';
 import type { Reading, Table } from './table.ts';
 
@@ -65,14 +65,14 @@ export class Conventions {
     const pattern = this.#patterns[type.kind];
     // Under such a pattern, what looks canonical has its day and month swapped.
     if (pattern && /y.*d.*M/.test(lettersOf(pattern))) return () => false;
-    if (this.#table.decimalMark === 'point' || this.#statedMark === 0) return canonicalCheck(type, 'sure');
+    if (this.#hasTypedNumbers(column) || this.#statedMark === 0) return canonicalCheck(type, 'sure');
     if (this.#statedMark === 1) return canonicalCheck(type, 'never');
     return canonicalCheck(type, this.#evidence.number[column] === 1 ? 'sure' : 'doubt');
   }
 
   /** As `checkFor`, but no value passes that the evidence has yet to learn of. */
   watchfulCheckFor(column: number, type: LogicalType): CanonicalCheck {
-    const isOpen = this.#table.decimalMark !== 'point' && this.#statedMark === undefined;
+    const isOpen = !this.#hasTypedNumbers(column) && this.#statedMark === undefined;
     if (!isOpen || (type.kind !== 'decimal' && type.kind !== 'float')) return this.checkFor(column, type);
     const evidence = this.#evidence.number;
     const isWhole = canonicalCheck(type, 'never');
@@ -86,11 +86,16 @@ export class Conventions {
     return hasPattern && type.kind === 'timestamp' ? undefined : shortcutFor(type);
   }
 
-  numberReadings(text: string, known: boolean): Readings {
+  #hasTypedNumbers(column: number): boolean {
+    return this.#table.decimalMark === 'point' && !this.#table.spellsPoints?.(column);
+  }
+
+  numberReadings(text: string, column: number, known: boolean): Readings {
     const readings = readNumber(text, known);
     // A typed cell always has a point, whatever the text cells around it have.
     const typed = this.#table.decimalMark === 'point' && /^-?\d+\.\d+(e[+-]?\d+)?$/i.test(text);
-    const choice = typed ? 0 : this.#statedMark;
+    const mayBeText = !this.#hasTypedNumbers(column) && (mayBeThousands(text) || !this.isMarkStated);
+    const choice = typed && !mayBeText ? 0 : this.#statedMark;
     return choice === undefined ? readings : [readings[choice], readings[choice]];
   }
 
@@ -185,7 +190,8 @@ export class Conventions {
           const topic = topics[index];
           if (cell === null || !topic) return;
           const text = cell.trim();
-          const readings = topic === 'number' ? this.numberReadings(text, true) : readMoment(text, true);
+          const readings =
+            topic === 'number' ? this.numberReadings(text, index, true) : readMoment(text, true);
           this.#note(topic, index, readings);
           if (topic === 'number') this.#noteGroupMarks(index, text);
         });

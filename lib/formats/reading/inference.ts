@@ -155,7 +155,7 @@ class Guesser {
     const moments = this.#conventions.momentReadings(text, undefined);
     if (moments.some(Boolean)) return [momentType(moments[0]), momentType(moments[1])];
     if (ours && !/^-?\d+(\.\d+)?(e[+-]\d+)?$/.test(text)) return [TEXT, TEXT];
-    const [withPoint, withComma] = this.#conventions.numberReadings(text, false);
+    const [withPoint, withComma] = this.#conventions.numberReadings(text, this.#column, false);
     if (withPoint !== withComma) this.#ambiguous = [withPoint, withComma];
     this.#commas.add(text);
     this.#dotsOnly ||= /^\d{1,3}(\.\d{3}){3}$/.test(text) && withComma !== withPoint;

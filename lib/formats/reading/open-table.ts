@@ -128,5 +128,5 @@ function joinTables(first: Table, names: string[], open: OpenEntry): Table {
   }
   const place = (position: number) =>
     places[Math.floor(position / POSITIONS_A_FILE)]!(position % POSITIONS_A_FILE);
-  return { ...first, hints, scan, place };
+  return { ...first, spellsPoints: undefined, hints, scan, place };
 }

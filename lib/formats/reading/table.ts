@@ -40,6 +40,8 @@ export interface Table {
   hints?: (Hint | undefined)[];
   /** What `1.234` and `1,234` mean when no other value tells. */
   decimalMark: 'point' | 'probably point' | 'comma separated' | 'unknown';
+  /** Under `point`: whether the column's values such as `1.234` were text cells, in the rows scanned so far. */
+  spellsPoints?: (column: number) => boolean;
   /** The empty string is this file's way to leave a cell out. */
   blankIsNull?: boolean;
   /** Numbers were doubles, and may end in noise. */

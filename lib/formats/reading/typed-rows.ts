@@ -43,7 +43,7 @@ export class TypedRows {
       const losesZeros = `${reading.file.name}: column ${name} holds numbers, so leading zeros are dropped. If they matter, make it a text column.`;
       return {
         number(text) {
-          const number = conventions.resolve(conventions.numberReadings(text, true), column, type);
+          const number = conventions.resolve(conventions.numberReadings(text, column, true), column, type);
           if (number !== undefined && /^0\d/.test(text)) reading.warn(losesZeros);
           return number;
         },

@@ -26,6 +26,11 @@ export function readNumber(spelled: string, known: boolean): Readings {
   return [plainNumber(WITH_POINT.exec(text)), plainNumber(WITH_COMMA.exec(text))];
 }
 
+/** `1.234`, whose point may be either mark. */
+export function mayBeThousands(text: string): boolean {
+  return text[text.length - 4] === '.' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
+}
+
 function withoutOrnaments(text: string): string {
   return text
     .replace(/[\uff0b-\uff19]/g, (fullWidth) => fullWidth.normalize('NFKC'))
