@@ -112,7 +112,7 @@ describeWith([needsPostgres], 'database destinations', () => {
     const { copy, agent, tables } = await toTable(setup, { action: 'merge' });
     expect((await agent.failure()).message).toMatch(/action=merge needs .* Set keys/);
     agent.properties += 'scenario.s.items.keys=id\n';
-    expect((await agent.failure()).message).toMatch(/Row 2 has NULL in the key column id/);
+    expect((await agent.failure()).message).toMatch(/column id of row 2 \(id=NULL\): the key is NULL/);
     expect(await tables()).toEqual(['integration_agent_receipts']);
     await copy.sql('create table items (id int, price numeric(9, 2), changed date)');
     expect((await agent.failure()).message).toMatch(/row 1.*price|price.*row 1/i);

@@ -61,7 +61,7 @@ describeWith([needsPostgres], 'values', () => {
         datasetKeys('prices', { source: 'f', destinations: 'db' }),
     );
     writeFileSync(join(agent.home, 'prices.csv'), 'id,v\n1,{1.25}\n');
-    expect((await agent.failure()).message).toMatch(/column v .*rounded/);
+    expect((await agent.failure()).message).toMatch(/line 2, column v: .*rounded/);
   });
 
   it("refuses what one of PostgreSQL's own types would round or cut, and takes what fits", async () => {

@@ -1,5 +1,6 @@
 import type { TypeOf } from '../../data/columns.ts';
 import { floatHolds, floatText } from '../../data/float-text.ts';
+import { plural } from '../../data/wording.ts';
 import { refuse, withGlance, type Crossing, type Fit } from './fit.ts';
 
 /** With no leading zeros in `whole`, and no trailing ones in `fraction`. Both are empty for zero. */
@@ -53,7 +54,7 @@ export function fitDecimal({ from, to, limits }: Crossing<'decimal'>): Fit | und
     const { sign, whole, fraction } = digitsOf(from.kind === 'boolean' ? oneOrZero(value) : value);
     const lastPlace =
       fraction.length || (whole ? withoutTrailingZeros(whole).length - whole.length : -Infinity);
-    if (lastPlace > room.scale) refuse(`would be rounded to ${room.scale} decimals`);
+    if (lastPlace > room.scale) refuse(`would be rounded to ${plural(room.scale, 'decimal')}`);
     if (whole.length > Math.max(room.whole, 0)) refuse(`has more than ${room.whole} digits before the point`);
     // A column of any scale keeps the zeros that the value was written with.
     const scale = room.scale === Infinity ? (/\.(\d+)$/.exec(value)?.[1]!.length ?? 0) : room.scale;

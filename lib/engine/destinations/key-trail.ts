@@ -5,8 +5,8 @@ import { shortened } from '../../data/wording.ts';
 import type { Packing } from '../../databases/database.ts';
 import type { Pair } from './table-mapping.ts';
 
-/** A server refuses a row only after more have been sent: as many as a statement or the network holds. */
-const RING_BYTES = 4 * 1024 * 1024;
+/** A server refuses a row only after more have been sent: as many as the network holds, or MySQL's statement of 8 MiB. */
+const RING_BYTES = 10 * 1024 * 1024;
 const LONGEST_SHOWN = 60;
 
 /** The keys of one batch. `start` counts on past the end of the ring. */
@@ -53,7 +53,7 @@ export class KeyTrail {
       ({ firstRow, rowCount }) => row >= firstRow && row < firstRow + rowCount,
     );
     const cells = entry && this.#read(entry)?.rows()[row - entry.firstRow];
-    return cells?.map((cell, at) => `${this.#keys[at]!.from.name}=${shown(cell)}`).join(', ');
+    return cells && keyText(this.#keys, cells);
   }
 
   #keep(keys: Buffer, rows: Omit<Entry, 'start' | 'length'>): void {
@@ -73,6 +73,10 @@ export class KeyTrail {
     const unpacker = this.#packing!.unpacker(this.#keys.map(({ from }) => from));
     return unpacker?.unpack(new PackedBatch(bytes, new Uint32Array(rowCount)));
   }
+}
+
+export function keyText(keys: Pair[], cells: Cell[]): string {
+  return keys.map(({ from }, at) => `${from.name}=${shown(cells[at]!)}`).join(', ');
 }
 
 function shown(cell: Cell): string {

@@ -5,6 +5,7 @@ import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { resetCommand } from '../command-text.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
+import { applyOrNameCulprit } from '../rejects/culprit.ts';
 import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
@@ -237,7 +238,9 @@ export class TableLoad<T> {
     if (this.#rejects) {
       return new LenientWriter(this.#db, mapping, this.#rejects, true).apply(change, this.#staging!.table);
     }
-    for (const statement of this.#db.dialect.applyStaged(change)) await this.#db.execute(statement);
+    // The search empties the table that it reads, and a work table has to outlast a failure.
+    if (staging === this.#staging?.table) await applyOrNameCulprit(this.#db, mapping, change);
+    else for (const statement of this.#db.dialect.applyStaged(change)) await this.#db.execute(statement);
     return 0;
   }
 

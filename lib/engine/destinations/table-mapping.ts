@@ -95,6 +95,11 @@ function findKeys(
   );
 }
 
+/** Where each of the keys is among the loaded columns. */
+export function keyIndexesOf({ keys, pairs }: Mapping): number[] {
+  return keys.map((key) => pairs.findIndex(({ to }) => to.name === key));
+}
+
 export function targetColumns({ pairs }: Mapping): Column[] {
   return pairs.map(({ to }) => to);
 }

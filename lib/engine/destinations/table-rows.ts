@@ -1,12 +1,12 @@
 import { appendColumns, selectColumns } from '../../data/batch-columns.ts';
 import { PackedBatch, type Batches, type RowBatch } from '../../data/batch.ts';
-import { terminal, transient } from '../../data/errors.ts';
+import { transient } from '../../data/errors.ts';
 import type { Adjusted, Database } from '../../databases/database.ts';
 import type { Dialect, TableName } from '../../databases/dialect.ts';
 import { RefusedRow } from '../../databases/refusal.ts';
 import { fitValues } from '../../databases/value-fit.ts';
 import { KeyTrail } from './key-trail.ts';
-import { stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
+import { keyIndexesOf, stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
 
 export interface Filling {
   /** The mapping's own table, or one with its staging columns. */
@@ -44,7 +44,7 @@ function mapRows(rows: Batches, mapping: Mapping, dialect: Dialect, adjusted: Ad
     pairs.length === mapping.sourceWidth ? rows : eachBatch(rows, (batch) => selectColumns(batch, indexes));
   const fitted = fitValues(selected, { from, to: targetColumns(mapping), dialect, adjusted });
   if (keys.length === 0) return fitted;
-  const keyColumns = keys.map((key) => pairs.findIndex(({ to }) => to.name === key));
+  const keyColumns = keyIndexesOf(mapping);
   return eachBatch(fitted, (batch, rowsBefore) => {
     // Rows are packed only if their key is a primary key.
     if (batch instanceof PackedBatch) return batch;
@@ -68,9 +68,8 @@ function refusePacked(batch: RowBatch): RowBatch {
 function refuseNull(batch: RowBatch, column: number, name: string, rowsBefore: number): void {
   for (let row = 0; row < batch.rowCount; row++) {
     if (!batch.isNullAt(batch.cellStart(row, column))) continue;
-    throw terminal(
-      `Row ${rowsBefore + row + 1} has NULL in the key column ${name}. Leave such rows out, or choose other keys.`,
-    );
+    const reason = 'the key is NULL. Leave such rows out, or choose other keys.';
+    throw new RefusedRow({ row: rowsBefore + row + 1, column: name }, reason);
   }
 }
 

@@ -148,7 +148,8 @@ export async function deliverRows(
     return true;
   } catch (error) {
     if (!(error instanceof RefusedRow) || !locate) throw error;
-    throw terminal(`${await locate(error.row - 1)}: ${error.message}`, { cause: error });
+    const column = error.column === undefined ? '' : `, column ${error.column}`;
+    throw terminal(`${await locate(error.row - 1)}${column}: ${error.reason}`, { cause: error });
   }
 }
 

@@ -2,7 +2,7 @@ import { selectColumns } from '../../data/batch-columns.ts';
 import type { RowBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
 import type { Dialect } from '../../databases/dialect.ts';
-import { targetColumns, type Mapping } from '../destinations/table-mapping.ts';
+import { keyIndexesOf, targetColumns, type Mapping } from '../destinations/table-mapping.ts';
 import type { Reject } from './file.ts';
 import { identities, valuesFor } from './fit.ts';
 
@@ -31,7 +31,7 @@ export class Versions {
 
   constructor(mapping: Mapping, watermark: Column | undefined, dialect: Dialect) {
     const columns = targetColumns(mapping);
-    this.#keyIndexes = mapping.keys.map((key) => columns.findIndex(({ name }) => name === key));
+    this.#keyIndexes = keyIndexesOf(mapping);
     this.#keys = this.#keyIndexes.map((at) => columns[at]!);
     this.#keysOf = identities(this.#keys);
     this.#mapping = mapping;

@@ -1,34 +1,36 @@
 import { appendColumns, selectColumns } from '../../data/batch-columns.ts';
 import type { Batches, RowBatch } from '../../data/batch.ts';
-import type { Column } from '../../data/columns.ts';
-import { isTransient, type AgentError } from '../../data/errors.ts';
+import type { AgentError } from '../../data/errors.ts';
 import type { Adjusted, Database } from '../../databases/database.ts';
-import { qualified, type StagedChange, type TableName } from '../../databases/dialect.ts';
+import type { StagedChange, TableName } from '../../databases/dialect.ts';
 import { RefusedRow } from '../../databases/refusal.ts';
-import { nameList } from '../../databases/sql.ts';
 import type { FitOptions } from '../../databases/value-fit.ts';
-import { textsOf } from '../compare/comparable.ts';
-import { STAGING_NAME, stagingColumns, targetColumns, type Mapping } from '../destinations/table-mapping.ts';
+import {
+  keyIndexesOf,
+  STAGING_NAME,
+  stagingColumns,
+  targetColumns,
+  type Mapping,
+} from '../destinations/table-mapping.ts';
+import { Attempts } from './attempts.ts';
 import { tryFit } from './fit.ts';
 import type { RejectLedger } from './ledger.ts';
-import { isRefusal, writeAllBut, writeAllButInAnyOrder } from './search.ts';
-import { Segment } from './segments.ts';
+import { writeAllBut, writeAllButInAnyOrder } from './search.ts';
 
 /** Writes a load's rows by the bulk path, and hands those that are refused to the ledger. */
 export class LenientWriter {
   readonly #db: Database;
   readonly #mapping: Mapping;
   readonly #ledger: RejectLedger;
-  readonly #savepoint: Database['dialect']['savepoint'];
+  readonly #attempts: Attempts;
   readonly #keyIndexes: number[];
 
-  /** Outside a transaction, a load that fails leaves nothing by itself. */
   constructor(db: Database, mapping: Mapping, ledger: RejectLedger, inTransaction: boolean) {
     this.#db = db;
     this.#mapping = mapping;
     this.#ledger = ledger;
-    this.#savepoint = inTransaction ? db.dialect.savepoint : undefined;
-    this.#keyIndexes = mapping.keys.map((key) => mapping.pairs.findIndex(({ to }) => to.name === key));
+    this.#attempts = new Attempts(db, mapping, inTransaction);
+    this.#keyIndexes = keyIndexesOf(mapping);
   }
 
   /** Fills the table or its staging table, and gives the number of rows that it took. */
@@ -43,34 +45,20 @@ export class LenientWriter {
   /** Stages and applies rows a segment at a time, so that a refusal spoils only one. No key may repeat. */
   fillAndApply(change: StagedChange, rows: Batches, adjusted: Adjusted): Promise<number> {
     return this.#take(this.#fitted(rows, adjusted), writeAllButInAnyOrder, (some) =>
-      this.#applyAlone(change, some),
+      this.#attempts.applyAlone(change, some),
     );
   }
 
-  /**
-   * Applies staged rows, and gives the number that were refused. No server tells which row spoilt a merge, so
-   * the rows are then read back and go in smaller sets through `spare`, which may be the staging table itself.
-   */
+  /** Applies staged rows, and gives the number that were refused. */
   async apply(change: StagedChange, spare: TableName): Promise<number> {
-    const { dialect } = this.#db;
-    if (!(await this.#attempt(() => this.#execute(dialect.applyStaged(change))))) return 0;
-    await this.#ledger.begin(this.#mapping, dialect);
-    const write = (rows: Batches): Promise<number> =>
-      change.action === 'insert'
-        ? this.#db.load(change.target, targetColumns(this.#mapping), rows)
-        : this.#applyAlone({ ...change, staging: spare }, rows);
+    if (!(await this.#attempts.applyWhole(change))) return 0;
+    await this.#ledger.begin(this.#mapping, this.#db.dialect);
     let refused = 0;
-    const staged = new Segment();
-    try {
-      for await (const batch of this.#readBack(change, stagingColumns(this.#mapping))) staged.add(batch);
-      await writeAllBut(staged.read(), {
-        hasSlowAttempts: this.#db.fileCopier !== undefined,
-        attempt: (rows) => this.#attempt(() => write(rows)),
-        refused: (row, error) => (refused++, this.#setAside(row, error, 'late')),
-      });
-    } finally {
-      staged.close();
-    }
+    await this.#attempts.applyInParts(
+      change,
+      spare,
+      (row, error) => (refused++, this.#setAside(row, error, 'late')),
+    );
     return refused;
   }
 
@@ -82,45 +70,13 @@ export class LenientWriter {
     let taken = 0;
     await this.#ledger.begin(this.#mapping, this.#db.dialect);
     await writeAll(rows, {
-      hasSlowAttempts: this.#db.fileCopier !== undefined,
-      attempt: (some) => this.#attempt(async () => (taken += await write(some))),
+      hasSlowAttempts: this.#attempts.areSlow,
+      attempt: (some) => this.#attempts.attempt(async () => (taken += await write(some))),
       accepted: (some) => this.#ledger.noteLoaded(some),
       refused: (row, error) => this.#setAside(row, error, 'late'),
     });
     await this.#ledger.takeUnfit();
     return taken;
-  }
-
-  /** Applies these rows in place of whatever the staging table holds, and gives their number. */
-  async #applyAlone(change: StagedChange, rows: Batches): Promise<number> {
-    const { dialect } = this.#db;
-    const { staging } = change;
-    const columns = stagingColumns(this.#mapping);
-    await this.#execute(
-      dialect.emptyTemporary?.(staging, columns) ?? [`DELETE FROM ${qualified(dialect, staging)}`],
-    );
-    const staged = await this.#db.load(staging, columns, rows);
-    await this.#execute(dialect.applyStaged(change));
-    return staged;
-  }
-
-  /** The versions of a key come oldest first, so that the newest wins however the rows are divided. */
-  async *#readBack({ staging, keys, newestBy }: StagedChange, columns: Column[]): Batches {
-    const { dialect } = this.#db;
-    const names = nameList(
-      dialect,
-      columns.map(({ name }) => name),
-    );
-    const query = `SELECT ${names} FROM ${qualified(dialect, staging)}`;
-    if (!newestBy) return yield* this.#db.read(query, columns);
-    const age = newestBy
-      .map((name) => dialect.quote(name))
-      .map((name) => `CASE WHEN ${name} IS NULL THEN 0 ELSE 1 END, ${name}`);
-    const ordered = `${query} ORDER BY ${nameList(dialect, keys)}, ${age.join(', ')}`;
-    for await (const batch of this.#db.read(ordered, columns)) {
-      const keyOfRow = textsOf(selectColumns(batch, this.#keyIndexes));
-      yield batch.filter((row) => keyOfRow[row] !== keyOfRow[row + 1]);
-    }
   }
 
   /** The rows as the staging table takes them, without those that can be told here not to fit. */
@@ -175,28 +131,5 @@ export class LenientWriter {
       column: isNamed ? error.column : undefined,
       reason: (isNamed ? error.reason : error.message).replace(STAGING_NAME, () => table.name),
     });
-  }
-
-  async #attempt(write: () => Promise<unknown>): Promise<AgentError | undefined> {
-    const { set, undo, release } = this.#savepoint ?? {};
-    let refusal: AgentError | undefined;
-    if (set) await this.#db.execute(set);
-    try {
-      await write();
-    } catch (error) {
-      if (!isRefusal(error)) throw error;
-      refusal = error;
-      // Where the server has rolled back everything, the load fails, and for the row's reason.
-      if (undo)
-        await this.#db
-          .execute(undo)
-          .catch((lost: unknown) => Promise.reject(isTransient(lost) ? lost : error));
-    }
-    if (release) await this.#db.execute(release);
-    return refusal;
-  }
-
-  async #execute(statements: string[]): Promise<void> {
-    for (const statement of statements) await this.#db.execute(statement);
   }
 }

@@ -195,6 +195,18 @@ describeWith([needsPostgres, needsMariaDb], 'scenarios between PostgreSQL and Ma
     expect(await to.sql('select * from t')).toEqual(await from.sql('select * from t'));
   });
 
+  test('a merge that a constraint refuses names the key, and loads nothing', async () => {
+    const [from, to] = await both();
+    await from.sql(
+      'create table t (id int primary key, n int); insert into t select i, i - 700 from generate_series(1, 999) i',
+    );
+    await to.sql('create table t (id int primary key, n int check (n <> 0))');
+    const agent = copying(from, to, 't');
+    agent.properties += 'scenario.s.t.action=merge\n';
+    expect((await agent.failure()).message).toMatch(/the row with id=700: .*CONSTRAINT/);
+    expect(await to.sql('select * from t')).toEqual([]);
+  });
+
   test('a value that the server would change fails the run, and the next one loads each row once', async () => {
     const [from, to] = await both();
     await from.sql("create table t (id int primary key, s text); insert into t values (1, 'é'), (2, '東')");
