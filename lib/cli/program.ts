@@ -8,6 +8,11 @@ export type Perform = <Args extends unknown[]>(
   load: () => Promise<Handler<Args>>,
 ) => (...args: Args) => Promise<void>;
 
+const DESTINATION_OPTION = [
+  '--destination <name>',
+  "only this destination (default: all of the dataset's)",
+] as const;
+
 /** Declares every command and flag. A handler gets the session, its arguments in order, then its flags. */
 export function defineProgram(program: Command, perform: Perform): void {
   program
@@ -67,7 +72,7 @@ export function defineProgram(program: Command, perform: Perform): void {
   defineService(program.command('service').description('print a definition for a service manager'), perform);
   defineLicense(program.command('license').description('issue and check licences for your clients'), perform);
   defineRejects(
-    program.command('rejects').description('show or replay the rows that a table refused'),
+    program.command('rejects').description('show, replay or discard the rows that a table refused'),
     perform,
   );
   defineState(program.command('state').description('show or change the watermarks'), perform);
@@ -174,14 +179,18 @@ function defineRejects(rejects: Command, perform: Perform): void {
     .argument('[scenario]', 'default: the only one')
     .argument('[dataset]', 'default: all')
     .action(perform(async () => (await handlers()).replay));
+
+  rejects
+    .command('discard')
+    .description('give up the waiting rows for good')
+    .argument('<scenario>')
+    .argument('<dataset>')
+    .option(...DESTINATION_OPTION)
+    .action(perform(async () => (await handlers()).discard));
 }
 
 function defineState(state: Command, perform: Perform): void {
   const handlers = () => import('./commands/state.ts');
-  const destination = [
-    '--destination <name>',
-    "only this destination (default: all of the dataset's)",
-  ] as const;
 
   state
     .command('show')
@@ -196,7 +205,7 @@ function defineState(state: Command, perform: Perform): void {
     .argument('<scenario>')
     .argument('<dataset>')
     .argument('<watermark>', 'such as "2026-01-31 23:59:59" or 4711')
-    .option(...destination)
+    .option(...DESTINATION_OPTION)
     .action(perform(async () => (await handlers()).set));
 
   state
@@ -204,7 +213,7 @@ function defineState(state: Command, perform: Perform): void {
     .description('forget what was loaded: the next run loads everything')
     .argument('<scenario>')
     .argument('<dataset>')
-    .option(...destination)
+    .option(...DESTINATION_OPTION)
     .action(perform(async () => (await handlers()).reset));
 
   state

@@ -46,12 +46,11 @@ const handlers = {
   'rejects show': async (host: AgentHost, { scenario, dataset }: ScenarioRequest & { dataset?: string }) =>
     (await rejects()).showRejects(host, await known(host, scenario), dataset),
 
-  'rejects replay': async (host: AgentHost, request: ScenarioRequest & { dataset?: string }) => {
-    const scenario = await (
-      await discovery()
-    ).withKnownTables(host, await withSecrets(host, request.scenario));
-    return (await rejects()).replayRejects(host, scenario, request.dataset);
-  },
+  'rejects replay': async (host: AgentHost, { scenario, dataset }: ScenarioRequest & { dataset?: string }) =>
+    (await rejects()).replayRejects(host, await knownWithSecrets(host, scenario), dataset),
+
+  'rejects discard': async (host: AgentHost, { scenario, dataset, destination }: PositionRequest) =>
+    (await rejects()).discardRejects(host, await knownWithSecrets(host, scenario), dataset, destination),
 
   'state show': async (host: AgentHost, { scenario, dataset }: ScenarioRequest & { dataset?: string }) =>
     (await positions()).showPositions(host, await known(host, scenario), dataset),
@@ -103,6 +102,10 @@ function named(host: Host, scenario: string): Scenario {
 
 async function known(host: Host, scenario: string): Promise<Scenario> {
   return (await discovery()).withKnownTables(host, named(host, scenario));
+}
+
+async function knownWithSecrets(host: AgentHost, scenario: string): Promise<Scenario> {
+  return (await discovery()).withKnownTables(host, await withSecrets(host, scenario));
 }
 
 /** Asks the source only for tables that no run has found yet. */

@@ -18,6 +18,15 @@ export function resetCommand({ scenario, dataset }: Subject, destination?: strin
   return commandText('state', 'reset', scenario.name, dataset.name, ...only(destination));
 }
 
+/** How to get all rows into a table that has only the latest. A reset alone would append those again. */
+export function reloadAdvice(subject: Subject, destination: string): string {
+  const { action, source } = subject.dataset;
+  const reset = resetCommand(subject, destination);
+  if (source.kind === 'files' && source.action === 'move')
+    return `To load them, put their files back and use ${reset}.`;
+  return `To load them, ${action === 'insert' ? 'empty the table and ' : ''}use ${reset}.`;
+}
+
 export function setCommand({ scenario, dataset }: Subject, destination?: string): string {
   return commandText('state', 'set', scenario.name, dataset.name, 'VALUE', ...only(destination));
 }

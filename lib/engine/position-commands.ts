@@ -5,9 +5,11 @@ import { exportSheet, importSheet } from '../state/metrics-sheet.ts';
 import { applyEdit, type PositionEdit } from '../state/position-edit.ts';
 import { keys, type DatasetStatus, type LoadReport } from '../state/records.ts';
 import type { Lease } from '../state/store.ts';
+import { databaseOf } from './destinations/database-of.ts';
 import { markSeen } from './file-source/seen.ts';
 import type { Host } from './host.ts';
 import { applyEdits, editFor, readCheckpoint } from './positions.ts';
+import { appendsAllAgain } from './query-choice.ts';
 import { BadRequest, findNamed } from './request.ts';
 import { rememberTables } from './tables/discovery.ts';
 import { scaleOf } from './watermark/scale.ts';
@@ -83,7 +85,16 @@ export async function resetPosition(
   selection: Selection,
 ): Promise<PositionView[]> {
   const { dataset, selected } = select(scenario, selection);
+  const before = await showPositions(host, scenario, dataset.name);
   await editPositions(host, scenario, [{ ...selected, loaded: false }]);
+  for (const { destination, loaded, unfinished } of appendsAllAgain(dataset) ? before : []) {
+    const isTable = databaseOf(findNamed('destination', dataset.destinations, destination)) !== undefined;
+    if (!isTable || !(loaded || unfinished) || (selected.destination ?? destination) !== destination)
+      continue;
+    const message =
+      'With action=insert, the next run appends every row again. Empty the table first, unless you want that.';
+    host.emit?.({ scenario: scenario.name, dataset: dataset.name, destination, type: 'warning', message });
+  }
   return showPositions(host, scenario, dataset.name);
 }
 

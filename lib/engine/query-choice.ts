@@ -41,3 +41,10 @@ export function chooseQuery(
 export function runsFullEveryTime({ action, source }: Dataset): boolean {
   return action === 'replace' || (source.kind === 'query' && source.alwaysFull);
 }
+
+/** A `before.sql` may empty the table, and a file that was moved does not come again. */
+export function appendsAllAgain({ action, beforeSql, source }: Dataset): boolean {
+  return (
+    action === 'insert' && beforeSql.length === 0 && (source.kind === 'query' || source.action === 'copy')
+  );
+}

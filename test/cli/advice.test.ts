@@ -38,6 +38,49 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     ]);
   });
 
+  test('the advice for a dropped table that is appended to doubles no row', async () => {
+    const home = await shop(table('orders'));
+    home.override('scenario.main.tables.action=insert');
+    await home.cli('run');
+    await home.copy.sql('drop table orders');
+    await home.source.sql("insert into orders values (3, 30, '2026-01-03')");
+    const [, advised] = /empty the table and use `(state reset .*)`/.exec((await home.cli('run')).stderr)!;
+    await home.copy.sql('truncate orders');
+    expect((await home.cli(...advised!.split(' '))).stderr).toContain('appends every row again');
+    await home.cli('run');
+    expect(await home.copy.sql('select id from orders order by id')).toEqual([['1'], ['2'], ['3']]);
+
+    home.override('');
+    expect((await home.cli(...advised!.split(' '))).stderr).toBe('');
+  });
+
+  test('rows that no replay can load are given up, at one destination or all', async () => {
+    const home = await shop(table('orders'));
+    const other = await server.createDatabase();
+    for (const db of [home.copy, other])
+      await db.sql(
+        'create table orders (id int primary key, total int check (total < 99), updated timestamp)',
+      );
+    home.override(`${other.properties('destination.other')}scenario.main.tables.destinations=copy,other
+      scenario.main.tables.max.rejects=1`);
+    await home.cli('run');
+    expect((await home.cli('rejects', 'replay')).stdout).toContain('`rejects discard`');
+    expect((await home.cli('rejects', 'discard', 'main')).status).toBe(2);
+    expect(await home.json('rejects', 'discard', 'main', 'orders', '--destination', 'other')).toMatchObject({
+      status: 0,
+      discards: [{ dataset: 'ORDERS', destination: 'other', discarded: 1 }],
+    });
+    expect((await home.json('rejects', 'show')).rejects).toMatchObject([{ destination: 'copy', waiting: 1 }]);
+    expect((await home.cli('rejects', 'discard', 'main', 'orders')).stdout).toBe(
+      'ORDERS → copy: 1 row discarded\n',
+    );
+    expect((await home.json('rejects', 'show')).rejects).toEqual([]);
+    expect((await home.json('run')).runs[0].loads).toMatchObject([
+      { status: 'unchanged' },
+      { status: 'unchanged' },
+    ]);
+  });
+
   test('verify fails a table that was never loaded, unless its source is empty', async () => {
     const home = await shop(`${table('customers')}${table('orders')}${table('returns')} truncate returns`);
     const verdicts = async () => {

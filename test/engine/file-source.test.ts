@@ -36,6 +36,31 @@ describeWith([needsPostgres], 'file sources', () => {
   const server = usePostgres();
 
   describe('into a database', () => {
+    test('warns of a header that brings one column and lacks another', async () => {
+      const { agent, db, drop } = await inbox(server);
+      await db.sql(ITEMS);
+      drop('a.csv', 'id,note,size\n1,a,2\n');
+      await agent.run();
+      expect(agent.notices()).toEqual([]);
+      drop('b.csv', 'id,noet,size\n2,b,2\n');
+      await agent.run();
+      expect(agent.notices()).toEqual([expect.stringMatching(/brings noet, .* no values for note\./)]);
+    });
+
+    test('asks for moved files again if their table was dropped', async () => {
+      const { agent, db, drop, ids } = await inbox(server);
+      drop('a.csv', csv(1), 1);
+      await agent.run();
+      await db.sql('drop table items');
+      drop('b.csv', csv(2), 2);
+      await agent.run();
+      expect(agent.notices()).toEqual([expect.stringMatching(/put their files back and use `state reset/)]);
+      drop('a.csv', csv(1), 1);
+      await agent.edit({ dataset: 'ITEMS', loaded: false });
+      await agent.run();
+      expect(await ids()).toEqual([2, 1]);
+    });
+
     test('loads oldest first, each with its hooks, and removes what it has loaded', async () => {
       const hooks = { 'after.sql': 'insert into log select count(*) from items' };
       const { agent, db, drop, ids } = await inbox(server, {}, hooks);

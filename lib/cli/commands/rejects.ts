@@ -34,6 +34,25 @@ export async function replay(session: Session, name?: string, dataset?: string):
   return { ok: replays.every(isCleared), json: { replays }, print: (out) => printReplays(out, replays) };
 }
 
+export async function discard(
+  session: Session,
+  scenario: string,
+  dataset: string,
+  { destination }: { destination?: string },
+): Promise<Outcome> {
+  const agent = await session.agent();
+  const discards = await agent.ask('rejects discard', { scenario, dataset, destination });
+  const print = (out: Printer): void => {
+    if (discards.length === 0) out.line(NONE);
+    for (const each of discards)
+      out.line(
+        styled('bold', `${each.dataset} → ${each.destination}`),
+        `: ${plural(each.discarded, 'row')} discarded`,
+      );
+  };
+  return { ok: true, json: { discards }, print };
+}
+
 function printWaiting(out: Printer, { dataset, destination, waiting, rows }: WaitingRows): void {
   out.line(styled('bold', `${dataset} → ${destination}`), `: ${plural(waiting, 'row')} waiting`);
   const shown = rows.slice(0, ROWS_SHOWN);
@@ -60,7 +79,7 @@ function printReplays(out: Printer, replays: ReplayResult[]): void {
   for (const { dataset, destination, error } of replays)
     if (error) out.block(2, `${dataset} → ${destination}: ${error}`);
   if (replays.some(({ waiting, error }) => waiting > 0 && !error))
-    out.line('Some rows were refused again. `rejects show` says why.');
+    out.line('Some rows were refused again. `rejects show` says why, and `rejects discard` gives them up.');
 }
 
 function isCleared({ waiting, error }: ReplayResult): boolean {

@@ -40,7 +40,7 @@ export async function reset(
   dataset: string,
   { destination }: Flags,
 ): Promise<Outcome> {
-  const agent = await session.agent();
+  const agent = await session.agent({ emit: (event) => session.tell(event) });
   return listing(await agent.ask('state reset', { scenario, dataset, destination }));
 }
 

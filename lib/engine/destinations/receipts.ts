@@ -8,7 +8,7 @@ import { newColumnNames, tableNameFor } from '../../databases/names.ts';
 import { insertRow } from '../../databases/sql.ts';
 import type { Checkpoint } from '../../state/records.ts';
 import type { Key } from '../../state/store.ts';
-import { resetCommand, setCommand } from '../command-text.ts';
+import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
@@ -207,8 +207,8 @@ export async function prepareTransaction<T>(
     !runsFullEveryTime(setting.dataset)
   ) {
     const message =
-      'The destination has no receipt of the earlier loads. If it is another database than before, it lacks their rows: ' +
-      `${resetCommand(setting, destination.name)} loads them.`;
+      'The destination has no receipt of the earlier loads. If it is another database than before, it lacks their rows. ' +
+      reloadAdvice(setting, destination.name);
     setting.notify('warning', message, destination.name);
   }
   const mine: Receipt = { generation: checkpoint.current.generation, loadId };

@@ -4,9 +4,9 @@ import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified } from '../../databases/dialect.ts';
 import { rowCount } from '../../databases/sql.ts';
 import type { Position } from '../../state/records.ts';
-import { resetCommand, setCommand } from '../command-text.ts';
+import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
-import { runsFullEveryTime } from '../query-choice.ts';
+import { appendsAllAgain, runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
 import { ReceiptRow } from './receipts.ts';
 import type { TableKeeper } from './table-keeper.ts';
@@ -27,16 +27,19 @@ export async function checkHistory<T>(
 ): Promise<void> {
   const { dataset, run } = setting;
   if (runsFullEveryTime(dataset)) return;
-  const reset = resetCommand(setting, destination.name);
   const { loaded } = current.value as Position;
   if (!table) {
     if (!loaded || run?.record.options.full) return;
     const message = `${displayName(keeper.name)} is missing and is created, without the rows from before this load.`;
-    return setting.notify('warning', `${message} ${reset} loads them.`, destination.name);
+    return setting.notify(
+      'warning',
+      `${message} ${reloadAdvice(setting, destination.name)}`,
+      destination.name,
+    );
   }
 
   const hasPast = loaded || current.edited || current.receipt !== undefined;
-  if (hasPast || !destination.receipts || !appendsAllAgain(setting)) return;
+  if (hasPast || !destination.receipts || !appendsAllAgain(dataset)) return;
   const receipt = new ReceiptRow(db, setting, keeper.schemaBeside(table), key);
   if (!(await receipt.hasLoad())) return;
   const [counted] = await db.select(
@@ -46,13 +49,6 @@ export async function checkHistory<T>(
   throw terminal(
     `This agent has loaded ${displayName(table.name)} before, but its state has no record of that, so the rows ` +
       'would be appended twice. Put the state back (the `data` folder of a local agent), give the watermark that ' +
-      `the table has with ${setCommand(setting, destination.name)}, or empty the table. To append them all the same, use ${reset}.`,
-  );
-}
-
-/** A `before.sql` may empty the table, and a file that was moved does not come again. */
-function appendsAllAgain({ dataset: { action, beforeSql, source } }: Setting): boolean {
-  return (
-    action === 'insert' && beforeSql.length === 0 && (source.kind === 'query' || source.action === 'copy')
+      `the table has with ${setCommand(setting, destination.name)}, or empty the table. To append them all the same, use ${resetCommand(setting, destination.name)}.`,
   );
 }

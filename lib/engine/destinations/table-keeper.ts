@@ -114,12 +114,33 @@ export class TableKeeper {
     const wanted = this.columnsToAdd(table, content);
     if (wanted.length === 0) return table;
     await this.#refuseNewKey(table, content);
+    this.#warnOfMisspelling(table, content, wanted);
     for (const column of this.withChosenTypes(await this.#db.prepareNewTable(table.name, wanted), content)) {
       await this.#db.execute(this.#db.dialect.addColumn(table.name, column));
       const message = `Added the column ${column.name} to ${displayName(table.name)}.${this.#howToFill(column)}`;
       this.#setting.notify('schema-change', message, this.#destination);
     }
     return (await this.find())!;
+  }
+
+  /** A file that brings one column and lacks another may only have its name wrong. */
+  #warnOfMisspelling(table: Table, { shape, engine }: Content, added: Column[]): void {
+    if (engine !== undefined) return;
+    const matched = matchColumns(this.#db.dialect, shape.columns, table);
+    const unfilled = table.columns.filter(
+      (column) => !matched.includes(column) && !table.computed.includes(column.name),
+    );
+    const [brought, lacked] = [added, unfilled].map((columns) =>
+      columns
+        .map(({ name }) => name)
+        .filter((name) => !isAgentColumn(name))
+        .join(', '),
+    );
+    if (!brought || !lacked) return;
+    const message =
+      `A file brings ${brought}, which ${displayName(table.name)} did not have, and no values for ${lacked}. ` +
+      'If that is a misspelling, drop the new column, correct the file and load it again. schema.changes=fail refuses such files.';
+    this.#setting.notify('warning', message, this.#destination);
   }
 
   /** A delta brings only the rows that change, so the others would hold NULL for good. */

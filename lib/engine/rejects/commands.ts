@@ -35,6 +35,10 @@ export interface ReplayResult extends Place, ReplayCounts {
   error?: string;
 }
 
+export interface Discarded extends Omit<Place, 'waiting'> {
+  discarded: number;
+}
+
 /** Takes no lease, so it also works during a run. */
 export async function showRejects(host: Host, scenario: Scenario, dataset?: string): Promise<WaitingRows[]> {
   const found: WaitingRows[] = [];
@@ -62,12 +66,36 @@ export async function showRejects(host: Host, scenario: Scenario, dataset?: stri
 }
 
 /** Gives a result for each table at which rows were waiting. */
-export async function replayRejects(
+export function replayRejects(host: Host, scenario: Scenario, dataset?: string): Promise<ReplayResult[]> {
+  return atEachTable(host, scenario, chosen(scenario, dataset), replayAt);
+}
+
+/** Gives up the waiting rows for good, and tells how many each table had. */
+export function discardRejects(
   host: Host,
   scenario: Scenario,
-  dataset?: string,
-): Promise<ReplayResult[]> {
-  const datasets = chosen(scenario, dataset);
+  dataset: string,
+  destination?: string,
+): Promise<Discarded[]> {
+  const named = findNamed('dataset', scenario.datasets, dataset);
+  const only =
+    destination === undefined ? undefined : findNamed('destination', named.destinations, destination);
+  return atEachTable(host, scenario, [named], async (_job, delivery) => {
+    if (only && delivery.destination !== only) return [];
+    await delivery.open();
+    const discarded = await settledWaiting(delivery);
+    if (discarded === 0) return [];
+    await delivery.checkpoint.save({ rejects: undefined });
+    return [{ dataset: named.name, destination: delivery.destination.name, discarded }];
+  });
+}
+
+async function atEachTable<T>(
+  host: Host,
+  scenario: Scenario,
+  datasets: Dataset[],
+  work: (job: Job, delivery: Delivery) => Promise<T[]>,
+): Promise<T[]> {
   const lease = await host.state.acquire(scenario.name, LEASE_MS);
   if (lease.held)
     throw terminal(`${scenario.name} is running (${lease.holder}). Try again when that run has ended.`);
@@ -78,11 +106,11 @@ export async function replayRejects(
     return await asWorker({ host, scenario, lease, leaseMs: LEASE_MS, record }, async (run) => {
       await applyEdits(host, scenario, lease);
       await fixReferencedPositions(run);
-      const results: ReplayResult[] = [];
+      const results: T[] = [];
       for (const each of datasets) {
         const job = jobOf(run, each);
         for (const destination of each.destinations.filter(setsRowsAside)) {
-          results.push(...(await replayAt(job, new Delivery(job, destination))));
+          results.push(...(await work(job, new Delivery(job, destination))));
         }
       }
       await sweepRejects(run);
@@ -95,13 +123,10 @@ export async function replayRejects(
 
 async function replayAt(job: Job, delivery: Delivery): Promise<ReplayResult[]> {
   const counts = { loaded: 0, outdated: 0 };
-  const waiting = (): number => delivery.checkpoint.current.rejects?.waiting ?? 0;
   let error: string | undefined;
   await delivery.open();
   try {
-    await delivery.settle();
-    if (waiting() === 0) return [];
-    if (delivery.checkpoint.value.backfill) throw terminal('A long extract is under way. Let it end first.');
+    if ((await settledWaiting(delivery)) === 0) return [];
     await replayDelivery(job, delivery, counts);
   } catch (fault) {
     error = job.run.signal.aborted
@@ -113,10 +138,21 @@ async function replayAt(job: Job, delivery: Delivery): Promise<ReplayResult[]> {
       dataset: job.dataset.name,
       destination: delivery.destination.name,
       ...counts,
-      waiting: waiting(),
+      waiting: waitingAt(delivery),
       error,
     },
   ];
+}
+
+async function settledWaiting(delivery: Delivery): Promise<number> {
+  await delivery.settle();
+  if (waitingAt(delivery) > 0 && delivery.checkpoint.value.backfill)
+    throw terminal('A long extract is under way. Let it end first.');
+  return waitingAt(delivery);
+}
+
+function waitingAt({ checkpoint }: Delivery): number {
+  return checkpoint.current.rejects?.waiting ?? 0;
 }
 
 function chosen({ datasets }: Scenario, name: string | undefined): Dataset[] {
