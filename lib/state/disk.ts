@@ -3,8 +3,9 @@ import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../data/errors.ts';
+import type { BlobContent } from './store.ts';
 
-export type Content = string | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+export type Content = string | BlobContent;
 
 /** Gives undefined if the file or folder is not there. */
 export function ifPresent<T>(action: () => T): T | undefined {

@@ -4,12 +4,21 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
-import { checkBlobName, damaged, unwrap, wrap, type StoredRecord } from './envelope.ts';
+import { checkBlobName, damaged, unwrap, wrap } from './envelope.ts';
 import { statePrefix, uniqueName } from './file-names.ts';
 import { STATE_FORMAT_VERSION } from './records.ts';
 import { StateBucket } from './state-bucket.ts';
 import { StateTable, type Change, type Item } from './state-table.ts';
-import { LeaseLost, StaleRecord, type Held, type Key, type Lease, type StateStore } from './store.ts';
+import {
+  LeaseLost,
+  StaleRecord,
+  type BlobContent,
+  type Held,
+  type Key,
+  type Lease,
+  type StateStore,
+  type StoredRecord,
+} from './store.ts';
 
 export interface DynamoStateOptions {
   table: string;
@@ -128,7 +137,7 @@ class DynamoLease implements Lease {
     await this.#change({ sortKey: recordSortKey(key) });
   }
 
-  async writeBlob(name: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
+  async writeBlob(name: string, content: BlobContent): Promise<void> {
     const sortKey = blobSortKey(name);
     await this.#change({ sortKey, item: await this.#upload(sortKey, content) });
   }
@@ -161,7 +170,7 @@ class DynamoLease implements Lease {
     return { sortKey, item };
   }
 
-  async #upload(sortKey: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Item> {
+  async #upload(sortKey: string, content: BlobContent): Promise<Item> {
     const object = `${statePrefix(this.#scenario)}${sortKey}.${randomUUID()}`;
     await this.#backing.bucket.put(object, content);
     return { version: { N: `${STATE_FORMAT_VERSION}` }, object: { S: object } };

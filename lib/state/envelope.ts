@@ -1,13 +1,8 @@
 import { terminal, type AgentError } from '../data/errors.ts';
 import { STATE_FORMAT_VERSION } from './records.ts';
-import type { Key } from './store.ts';
+import type { Key, StoredRecord } from './store.ts';
 
 // The stored form of a record, the same in every store.
-
-export interface StoredRecord<T> {
-  key: Key;
-  value: T;
-}
 
 export function wrap(key: Key, value: object): string {
   return `${JSON.stringify({ version: STATE_FORMAT_VERSION, key, value })}\n`;

@@ -12,10 +12,19 @@ import { dirname, join, resolve } from 'node:path';
 import { setImmediate as breathe } from 'node:timers/promises';
 import { codeOf, messageOf, terminal } from '../data/errors.ts';
 import { flushFolder, ifPresent, makeFolder, whenUnlocked, writeFlushed, type Content } from './disk.ts';
-import { checkBlobName, damaged, unwrap, wrap, type StoredRecord } from './envelope.ts';
+import { checkBlobName, damaged, unwrap, wrap } from './envelope.ts';
 import { scenarioFolder, uniqueName } from './file-names.ts';
 import { LeaseFolder } from './lease-folder.ts';
-import { LeaseLost, StaleRecord, type Held, type Key, type Lease, type StateStore } from './store.ts';
+import {
+  LeaseLost,
+  StaleRecord,
+  type BlobContent,
+  type Held,
+  type Key,
+  type Lease,
+  type StateStore,
+  type StoredRecord,
+} from './store.ts';
 
 const READS_BETWEEN_PAUSES = 500;
 
@@ -123,7 +132,7 @@ class FileLease implements Lease {
     return this.#delete(path);
   }
 
-  async writeBlob(name: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
+  async writeBlob(name: string, content: BlobContent): Promise<void> {
     await this.#put(blobPath(this.#folder, name), content);
   }
 

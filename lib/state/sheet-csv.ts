@@ -1,5 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import { messageOf, terminal, type AgentError } from '../data/errors.ts';
+import { decodeSingleBytes } from '../data/single-byte-text.ts';
 
 const columns = [
   'name',
@@ -84,8 +85,7 @@ function decode(bytes: Uint8Array): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {
-    // Some releases of Node read it as Latin-1 unless they stream.
-    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+    return decodeSingleBytes(bytes);
   }
 }
 

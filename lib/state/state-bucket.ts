@@ -1,6 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { Readable } from 'node:stream';
 import { awsError, nameOf } from './aws-errors.ts';
+import type { BlobContent } from './store.ts';
 
 type Sdk = typeof import('@aws-sdk/client-s3');
 
@@ -20,7 +21,7 @@ export class StateBucket {
     return `s3://${this.#name}/${object}`;
   }
 
-  async put(object: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
+  async put(object: string, content: BlobContent): Promise<void> {
     const { Upload } = await import('@aws-sdk/lib-storage');
     const params = { Bucket: this.#name, Key: object, Body: Readable.from(content, { objectMode: false }) };
     await this.#call((_, client) => new Upload({ client, params, queueSize: 2 }).done());

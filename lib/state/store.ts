@@ -3,6 +3,13 @@ import { AgentError } from '../data/errors.ts';
 /** The parts of a record's name. They may hold any character. */
 export type Key = readonly string[];
 
+export interface StoredRecord<T> {
+  key: Key;
+  value: T;
+}
+
+export type BlobContent = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
 /**
  * Small JSON records and large blobs, kept apart for each scenario. Anyone may read; only the holder of
  * the scenario's lease may write. Reads see every finished write, and a write is atomic and durable.
@@ -17,7 +24,7 @@ export interface StateStore {
   read<T>(scenario: string, key: Key): Promise<T | undefined>;
 
   /** Every record whose key starts with these parts, in no order. */
-  list<T>(scenario: string, prefix: Key): Promise<{ key: Key; value: T }[]>;
+  list<T>(scenario: string, prefix: Key): Promise<StoredRecord<T>[]>;
 
   readBlob(scenario: string, name: string): AsyncIterable<Uint8Array>;
   listBlobs(scenario: string, namePrefix: string): Promise<string[]>;
@@ -37,7 +44,7 @@ export interface Lease {
   remove(key: Key): Promise<void>;
 
   /** A blob's name has only letters, digits and `-`, and always stands for the same bytes. */
-  writeBlob(name: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void>;
+  writeBlob(name: string, content: BlobContent): Promise<void>;
   removeBlob(name: string): Promise<void>;
 
   renew(ttlMs: number): Promise<void>;

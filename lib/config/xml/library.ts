@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { extname, relative } from 'node:path';
 import { codeOf, messageOf } from '../../data/errors.ts';
+import { decodeSingleBytes } from '../../data/single-byte-text.ts';
 import type { Place, Problems } from '../problems.ts';
 import { decodeProperties } from '../properties.ts';
 import { BadXml, parseElements, type Element } from './element.ts';
@@ -146,6 +147,5 @@ export function decodeXml(bytes: Buffer): string {
   const { text, encoding } = decodeProperties(bytes);
   if (encoding !== 'latin1') return text;
   const declared = /^\s*<\?xml[^>]*encoding=["']((?:iso-8859|windows)-\d+)/i.exec(text)?.[1];
-  // Some releases of Node read windows-1252 as Latin-1 unless they stream.
-  return new TextDecoder(declared ?? 'windows-1252').decode(bytes, { stream: true });
+  return decodeSingleBytes(bytes, declared);
 }
