@@ -48,6 +48,11 @@ describe('a short first row', () => {
     ['Name\n\nDoe, John\n\nRoe, Jane\n\nPoe, Al\n', 1, 3],
     ['name,,\nAnn,1990,FR\nBob,1985,IT\n', 1, 2],
     ['name,,\nAnn,n/a,FR\nBob,5,IT\n', 1, 2],
+    ['name,,\nAnn,Paris,retired\nBob,Rome,45\nCy,Oslo,50\n', 1, 2],
+    [`name\nAnn,Paris,retired\n${'Bob,Rome,45\n'.repeat(50)}`, 1, 2],
+    ['name,,\nAnn,abroad,retired\nBob,75001,45\n', 1, 2],
+    ['name,,\n\nAnn,Paris,retired\n\nBob,Rome,45\n\nCy,Oslo,50\n', 1, 3],
+    ['Staff\nname,age\nAnn,31\n', 1, 2],
     ['name,,\nAnn,007,FR\nBob,8,IT\n', 1, 2],
     ['name,,\n\nAnn,Paris,FR\nBob,Lyon,FR\n', 1, 3],
     [`"Staff\nlist"\n\n${places}`, 4, 5],
@@ -88,17 +93,33 @@ describe('a short first row', () => {
   });
 
   it.each([
-    'Staff\nname,age\nAnn,31\n',
-    'Staff\nname,mail\nAnn,ann@example.com\n',
-    'Staff\nname,Q1\nAnn,€5\n',
-    'Staff\nname,2025,2026\nAnn,10,20\n',
+    'Staff list\nname,age\nAnn,31\n',
+    'Staff list\nname,mail\nAnn,ann@example.com\n',
+    'Staff list\nname,Q1\nAnn,€5\n',
+    'Staff list\nname,2025,2026\nAnn,10,20\n',
     'Staff\n\nname,city\nAnn,Paris\n',
+    'Staff\n\nname,age\nAnn,31\n',
     '# Staff\nname,city\nAnn,Paris\n',
     'Staff on 2026-01-31\nname,city\nAnn,Paris\n',
   ])('is a title with no setting in %j', async (content) => {
     const { names, rows, warnings } = await read('f.csv', content);
     expect([names[0], rows.map(([name]) => name)]).toEqual(['name', ['Ann']]);
     expect(warnings).toEqual([expect.stringContaining('skipped 1 title row above')]);
+  });
+
+  it('is a title of one word above a header that stands out in two columns', async () => {
+    const { names, rows } = await read(
+      'f.csv',
+      `Staff,,\nname,age,since\n${'Ann,31,2020-01-31\n'.repeat(3)}`,
+    );
+    expect([names, rows.length]).toEqual([['name', 'age', 'since'], 3]);
+  });
+
+  it("is a title that names a column, if the header below names the table's", async () => {
+    const targetColumns = columnsOf({ name: 'text', city: 'text' });
+    expect((await read('f.csv', 'City\nname,city\nAnn,Paris\n', { targetColumns })).rows).toEqual([
+      ['Ann', 'Paris'],
+    ]);
   });
 
   it("is settled by the table's names", async () => {
@@ -211,6 +232,41 @@ describe('an integer column', () => {
     ['id,n\n1,"2,000"\n2,"3,000"\n', '3000'],
   ])('takes the thousands of %j', async (content, second) => {
     expect(await into(content)).toEqual(['2000', second]);
+  });
+
+  it.each([
+    ['id;n\n1;1,000\n2;2,000\n3;5\n', [/a comma .* thousands mark.*decimal=,/]],
+    ['id\tn\n1\t1,000\n2\t2,000\n3\t5\n', [/a comma .* thousands mark.*decimal=,/]],
+    ['id;n\n1;1.000\n2;2.000\n3;5\n', [/a point .* thousands mark.*decimal=\./]],
+    ['id;n\n1;1,000\n2;2,000\n3;5\n4;2,345\n', []],
+  ])('warns where only a small number speaks for thousands: %j', async (content, expected) => {
+    const { rows, warnings } = await read('f.csv', content, { targetColumns: columnsOf({ n: 'integer' }) });
+    expect(rows.slice(0, 3).map(([, n]) => n)).toEqual(['1000', '2000', '5']);
+    expect(warnings).toEqual(expected.map((warning) => expect.stringMatching(warning)));
+  });
+});
+
+describe.each([';', '\t', '|'])('more of %j than there may be columns', (mark) => {
+  const long = `a${mark}`.repeat(17_000);
+
+  it('is a value under another delimiter', async () => {
+    const rows = [
+      ['1', long],
+      ['2', long],
+    ];
+    const { name, bytes } = await write({}, columnsOf({ id: 'integer', v: 'text' }), rows);
+    for (const file of [name, 'f.csv']) expect((await read(file, bytes)).rows).toEqual(rows);
+    const single = await write({}, columnsOf({ v: 'text' }), [[long]]);
+    expect((await read(single.name, single.bytes)).rows).toEqual([[long]]);
+  });
+
+  it('is refused where it is the delimiter', async () => {
+    await expect(read('f.csv', `${long}\n${long}\n`)).rejects.toThrow(
+      'line 1, column 16385: there are more than',
+    );
+    await expect(read('f.csv', `a${mark}b\n${long}\n`)).rejects.toThrow(
+      'line 2, column 16385: there are more than',
+    );
   });
 });
 

@@ -6,8 +6,9 @@ import type { Cell, Column } from '../../lib/data/columns.ts';
 import { columnLetters } from '../../lib/formats/excel/cell-text.ts';
 import { cellWriter } from '../../lib/formats/excel/cell-writers.ts';
 import { RowEncoder } from '../../lib/formats/excel/row-encoder.ts';
+import { zip } from '../../lib/formats/zip-writer.ts';
 import { fuzzing } from '../support/fuzz.ts';
-import { columnsOf, read, write } from './support.ts';
+import { bufferOf, chunksOf, columnsOf, read, write } from './support.ts';
 import { anyTable, everyColumn, hardRows } from './values.ts';
 
 function workbook(bookType: 'xlsx' | 'xls', sheets: Record<string, unknown[][]>, date1904 = false): Buffer {
@@ -84,6 +85,47 @@ describe.each(['xlsx', 'xls'] as const)('reading %s', (type) => {
     for (const options of [{}, { targetColumns }, { parameters: { decimal: ',' } }])
       expect((await read('f', workbook(type, { S: sheet }), options)).rows).toEqual(rows);
     expect((await read('f', workbook(type, { S: [['a'], ['2.134']] }))).rows).toEqual([['2.134']]);
+  });
+
+  describe('with text cells and number cells such as 1.234 in one column', () => {
+    const parameters = { decimal: ',' };
+    const into = (v: string) => ({ parameters, targetColumns: columnsOf({ v }) });
+    const valuesOf = async (...given: Parameters<typeof read>) => (await read(...given)).rows.map(([v]) => v);
+    const mixed = workbook(type, { S: [['v'], ['1.234'], [2.345], ['2.345']] });
+
+    it.each([
+      ['1.234', '1234', 2.345, '2.345'],
+      [2.345, '2.345', '1.234', '1234'],
+    ])('reads each by its kind, however late the other follows %j', async (usual, asUsual, odd, asOdd) => {
+      const column = <T>(most: T, one: T) =>
+        Array.from({ length: 3000 }, (_, at) => (at === 2500 ? one : most));
+      const rows = column(usual, odd).map((v) => [v, 'x'.repeat(200)]);
+      const bytes = workbook(type, { S: [['v', 'filler'], ...rows] });
+      for (const options of [into('decimal'), { parameters }])
+        expect(await valuesOf('f', bytes, options)).toEqual(column(asUsual, asOdd));
+    });
+
+    it('keeps their spelling in text columns and messages', async () => {
+      expect(await valuesOf('f', mixed, into('text'))).toEqual(['1.234', '2.345', '2.345']);
+      expect(await valuesOf('f', workbook(type, { S: [['v'], [2.345], ['x']] }))).toEqual(['2.345', 'x']);
+      await expect(read('f', mixed, into('integer'))).rejects.toThrow('row 3, column 1 (v): "2.345" ');
+    });
+
+    it('reads each file of an archive as it does alone', async () => {
+      const workbookFile = { content: mixed, values: ['1234', '2.345', '2345'] };
+      const csv = { content: 'v\n3.456\n', values: ['3456'] };
+      const json = { content: '[{"v": 4.567}]', values: ['4.567'] };
+      for (const files of [
+        [workbookFile, workbookFile],
+        [workbookFile, csv, json],
+        [csv, workbookFile],
+      ]) {
+        const entries = files.map(({ content }, at) => ({ name: `${at}`, bytes: chunksOf(content) }));
+        const archive = await bufferOf(zip(entries, 1));
+        for (const options of [into('decimal'), { parameters }])
+          expect(await valuesOf('f.zip', archive, options)).toEqual(files.flatMap(({ values }) => values));
+      }
+    });
   });
 
   it('asks for the sheet where the first may be a cover', async () => {

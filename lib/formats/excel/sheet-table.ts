@@ -14,15 +14,10 @@ import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';
 import { legalSheetName } from './package-parts.ts';
-import type { PointedCells } from './pointed-cells.ts';
+import { PointedCells, type SheetRow } from './pointed-cells.ts';
 
 /** A sheet of one column and no more rows than this may be a cover. */
 const COVER_ROWS = 5;
-
-export interface SheetRow {
-  number: number;
-  cells: Cell[];
-}
 
 export interface Sheet {
   name: string;
@@ -30,8 +25,6 @@ export interface Sheet {
   rows(): AsyncIterable<SheetRow[]> | Iterable<SheetRow[]>;
   /** Set in a workbook of ours, once its first rows are read. */
   columns?: Column[];
-  /** Filled as the rows are read. */
-  pointed?: PointedCells;
 }
 
 /** The sheet that `sheetname` names, else the dataset's, else the first that names the most of the table's columns. */
@@ -92,7 +85,7 @@ async function sampleOf(sheet: Sheet, mostRows: number): Promise<Cell[][]> {
   return sample.map((cells) => (cells.length === 0 ? cells : cutToWidth(cells, width, String)));
 }
 
-function tableOf(reading: Reading, { name, columns, pointed, ...sheet }: Sheet, sample: Cell[][]): Table {
+function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: Cell[][]): Table {
   const ours = columns !== undefined;
   const firstRowIsData =
     reading.settings.legacyClass || ours ? false : booleanParameter(reading.settings, 'firstrow');
@@ -111,17 +104,21 @@ function tableOf(reading: Reading, { name, columns, pointed, ...sheet }: Sheet, 
   reportLayout(reading, layout, header);
   const { names, positional, skip } = layout;
   const keepsEmpty = keepsEmptyRows(reading, ours);
+  const pointed = new PointedCells();
 
-  async function* scan(): AsyncIterable<PlacedBatch> {
+  async function* scan(numeric: boolean[] = []): AsyncIterable<PlacedBatch> {
     const rows = new RowGatherer();
+    const isNumeric = (column: number) => numeric[column - indent] === true;
     for await (const run of sheet.rows()) {
-      for (const { number, cells } of run) {
+      for (const row of run) {
+        const { number, cells } = row;
         const empty = ours ? cells.length === 0 : extentOf(cells) === 0;
         if (number <= skip || (empty && !(keepsEmpty && names.length > 0))) continue;
         if (extentOf(cells.slice(0, indent)) > 0)
           throw new BadFile(`${place(number)}, column 1`, 'a value lies left of the table');
+        const spelt = ours ? cells : pointed.cellsOf(row, isNumeric);
         rows.add(
-          cutToWidth(cells.slice(indent), names.length, () => place(number)),
+          cutToWidth(spelt.slice(indent), names.length, () => place(number)),
           number,
         );
         if (rows.isFull) yield rows.take();
@@ -135,7 +132,7 @@ function tableOf(reading: Reading, { name, columns, pointed, ...sheet }: Sheet, 
     columns,
     ours,
     decimalMark: 'point',
-    spellsPoints: (column) => !ours && pointed?.areText(column + indent) === true,
+    spellsPoints: (column) => pointed.hasText(column + indent),
     blankIsNull: true,
     doubles: !ours,
     scan,

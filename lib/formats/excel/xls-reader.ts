@@ -6,9 +6,9 @@ import { headOf } from '../reading/head.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { BadFile, type Reading, type Table } from '../reading/table.ts';
 import { paddedDigits, withZeros } from './padded-numbers.ts';
-import { PointedCells } from './pointed-cells.ts';
+import { noteNumberCell, type SheetRow } from './pointed-cells.ts';
 import { kindOfFormat, serialText, type DateSystem } from './serial-dates.ts';
-import { sheetTable, type SheetRow } from './sheet-table.ts';
+import { sheetTable } from './sheet-table.ts';
 
 set_cptable(codePages);
 
@@ -30,9 +30,8 @@ export async function openTable(reading: Reading): Promise<Table> {
   const system = workbook.Workbook?.WBProps?.date1904 ? 1904 : 1900;
   const sheets = workbook.SheetNames.map((sheetName, index) => {
     const data = (workbook.Sheets[sheetName]?.['!data'] ?? []) as (CellObject[] | undefined)[];
-    const pointed = new PointedCells();
     const hidden = workbook.Workbook?.Sheets?.[index]?.Hidden ?? 0;
-    return { name: sheetName, hidden, pointed, rows: () => rowsOf(data, system, pointed) };
+    return { name: sheetName, hidden, rows: () => rowsOf(data, system) };
   });
   return sheetTable(
     reading,
@@ -40,14 +39,12 @@ export async function openTable(reading: Reading): Promise<Table> {
   );
 }
 
-function* rowsOf(
-  data: (CellObject[] | undefined)[],
-  system: DateSystem,
-  pointed: PointedCells,
-): Iterable<SheetRow[]> {
+function* rowsOf(data: (CellObject[] | undefined)[], system: DateSystem): Iterable<SheetRow[]> {
   for (const [index, cells] of data.entries()) {
-    cells?.forEach((cell, column) => pointed.add(column, String(cell?.v), cell?.t === 'n'));
-    if (cells) yield [{ number: index + 1, cells: Array.from(cells, (cell) => cellOf(cell, system)) }];
+    if (!cells) continue;
+    const row = { number: index + 1, cells: Array.from(cells, (cell) => cellOf(cell, system)) };
+    for (const [column, cell] of cells.entries()) if (cell?.t === 'n') noteNumberCell(row, column);
+    yield [row];
   }
 }
 

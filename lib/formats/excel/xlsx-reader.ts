@@ -9,7 +9,7 @@ import { parseWholeXml, parseXml, type Attributes } from '../xml/parser.ts';
 import { columnIndex, decodeCellText } from './cell-text.ts';
 import { paddedDigits, withZeros } from './padded-numbers.ts';
 import { ROW_END, readPlainRow, type RowHandler } from './plain-row.ts';
-import { PointedCells } from './pointed-cells.ts';
+import { noteNumberCell, type SheetRow } from './pointed-cells.ts';
 import {
   kindOfBuiltInFormat,
   kindOfFormat,
@@ -18,7 +18,7 @@ import {
   type DateSystem,
 } from './serial-dates.ts';
 import { RichText, readSharedStrings } from './shared-strings.ts';
-import { sheetTable, type Sheet, type SheetRow } from './sheet-table.ts';
+import { sheetTable, type Sheet } from './sheet-table.ts';
 
 interface CellFormat {
   kind: CellKind;
@@ -117,8 +117,7 @@ function cellFormats(elements: Element[]): CellFormat[] {
 }
 
 function openSheet(workbook: Workbook, name: string, path: string): Sheet {
-  const pointed = new PointedCells();
-  const sheet: Sheet = { name, rows, pointed };
+  const sheet: Sheet = { name, rows };
 
   async function* rows(): AsyncIterable<SheetRow[]> {
     const done: SheetRow[] = [];
@@ -145,7 +144,7 @@ function openSheet(workbook: Workbook, name: string, path: string): Sheet {
         if (content === undefined) throw fault('the workbook is damaged: the cell has no valid value');
         while (row.cells.length < column) row.cells.push(null);
         row.cells[column] = content;
-        if (content !== null) pointed.add(column, content, (cell.t ?? 'n') === 'n');
+        if ((cell.t ?? 'n') === 'n') noteNumberCell(row, column);
       },
       closeRow: () => done.push(row),
     };

@@ -9,7 +9,13 @@ import {
 import { BadValue } from '../values/conversion.ts';
 import { datePatterns, type DatePattern, type DatePatterns } from '../values/date-pattern.ts';
 import { readMoment } from '../values/loose-moments.ts';
-import { NO_READINGS, mayBeThousands, readNumber, type Readings } from '../values/loose-numbers.ts';
+import {
+  NO_READINGS,
+  mayBeThousands,
+  readNumber,
+  withoutSurePoint,
+  type Readings,
+} from '../values/loose-numbers.ts';
 import { momentText } from '../../data/moment.ts';
 import type { Reading, Table } from './table.ts';
 
@@ -24,6 +30,10 @@ const TOPICS: Partial<Record<LogicalType['kind'], Topic>> = {
   date: 'moment',
   timestamp: 'moment',
 };
+
+export function isNumeric({ kind }: LogicalType): boolean {
+  return TOPICS[kind] === 'number';
+}
 
 /** Thrown where a value cannot be read until more of the file has been looked at. */
 export class NeedsSurvey extends Error {
@@ -47,6 +57,8 @@ export class Conventions {
   readonly #relied: (Choice | undefined)[] = [];
   /** For each column, the marks that its whole numbers show to be no decimal marks. */
   readonly #groupMarks: (Set<string> | undefined)[] = [];
+  /** The columns with a number such as `15`, which only hints that their marks are no decimal marks. */
+  readonly #withSmallNumbers = new Set<number>();
   #surveyedAll = false;
 
   constructor(table: Table, reading: Reading) {
@@ -94,7 +106,8 @@ export class Conventions {
     const readings = readNumber(text, known);
     // A typed cell always has a point, whatever the text cells around it have.
     const typed = this.#table.decimalMark === 'point' && /^-?\d+\.\d+(e[+-]?\d+)?$/i.test(text);
-    const mayBeText = !this.#hasTypedNumbers(column) && (mayBeThousands(text) || !this.isMarkStated);
+    const isSure = this.#hasTypedNumbers(column) || withoutSurePoint(text) !== text;
+    const mayBeText = !isSure && (mayBeThousands(text) || !this.isMarkStated);
     const choice = typed && !mayBeText ? 0 : this.#statedMark;
     return choice === undefined ? readings : [readings[choice], readings[choice]];
   }
@@ -147,7 +160,8 @@ export class Conventions {
   /** Beside `2,345` or `15`, the `2,000` of an integer column was not written with three decimals. */
   #noteGroupMarks(column: number, text: string): void {
     const match = /^-?[1-9]\d{0,2}(?:([.,])(?!000)\d{3})?$/.exec(text);
-    if (match) for (const mark of match[1] ?? '.,') (this.#groupMarks[column] ??= new Set()).add(mark);
+    if (match?.[1]) (this.#groupMarks[column] ??= new Set()).add(match[1]);
+    else if (match) this.#withSmallNumbers.add(column);
   }
 
   #choose(topic: Topic, column: number): Choice | undefined {
@@ -169,22 +183,27 @@ export class Conventions {
     const fitsBoth = isInteger && readings[0]!.endsWith('000');
     if (fitsBoth && (decimalMark === 'unknown' || decimalMark === 'probably point')) {
       const isGrouped = this.#groupMarks[column]?.has(hasPoint ? '.' : ',');
-      if (!isGrouped || (hasPoint && decimalMark !== 'unknown')) return undefined;
+      if (hasPoint && decimalMark !== 'unknown') return undefined;
+      if (!isGrouped) return this.#withSmallNumbers.has(column) ? this.#assumeThousands(hasPoint) : undefined;
     }
     if (hasPoint) return decimalMark !== 'unknown' ? 0 : isInteger ? 1 : undefined;
     if (isInteger) return 0;
-    if (decimalMark !== 'comma separated') return undefined;
-    const fix = `If it is a decimal comma, set ${setting('decimal=,')}`;
+    return decimalMark === 'comma separated' ? this.#assumeThousands(hasPoint) : undefined;
+  }
+
+  #assumeThousands(hasPoint: boolean): Choice {
+    const [name, mark] = hasPoint ? ['point', '.'] : ['comma', ','];
+    const fix = `If it is a decimal ${name}, set ${setting(`decimal=${mark}`)}`;
     this.#reading.warn(
-      `${this.#reading.file.name}: a comma in a number is read as a thousands mark. ${fix}.`,
+      `${this.#reading.file.name}: a ${name} in a number is read as a thousands mark. ${fix}.`,
     );
-    return 0;
+    return hasPoint ? 1 : 0;
   }
 
   /** Looks at the file until a value settles this column, or to its end. */
   async survey(column: number, types: LogicalType[]): Promise<void> {
     const topics = types.map(({ kind }) => TOPICS[kind]);
-    for await (const { batch } of this.#table.scan()) {
+    for await (const { batch } of this.#table.scan(types.map(isNumeric))) {
       for (const row of batch.rows()) {
         row.forEach((cell, index) => {
           const topic = topics[index];

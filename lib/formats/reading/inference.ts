@@ -28,7 +28,9 @@ export async function inferTypes(
   { file, warn }: Reading,
 ): Promise<LogicalType[]> {
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
-  if (guessers.some(Boolean)) for await (const { batch } of table.scan()) observe(batch, guessers);
+  const mayBeNumeric = guessers.map(Boolean);
+  if (guessers.some(Boolean))
+    for await (const { batch } of table.scan(mayBeNumeric)) observe(batch, guessers);
   const types = known.map((type, column) => type ?? guessers[column]!.conclude(table.hints?.[column]));
   const shownMarks = new Set(guessers.map((guesser, column) => guesser?.shownMark(types[column]!)));
   const keepLists = (isSuspect: (type: LogicalType) => boolean): void => {

@@ -106,7 +106,9 @@ const POSITIONS_A_FILE = 2 ** 36;
 function joinTables(first: Table, names: string[], open: OpenEntry): Table {
   const places: Table['place'][] = [];
   const hints = first.names.map((_, column) => first.hints?.[column]);
-  async function* scan(): AsyncIterable<PlacedBatch> {
+  /** The file of the batch in hand, which says what its numbers mean. */
+  let current = first;
+  async function* scan(numeric?: boolean[]): AsyncIterable<PlacedBatch> {
     for (const [index, name] of names.entries()) {
       const spools: Spool[] = [];
       const table = index === 0 ? first : await open(name, spools);
@@ -118,15 +120,26 @@ function joinTables(first: Table, names: string[], open: OpenEntry): Table {
           `its columns differ from those of ${names[0]}. Pack one table an archive`,
         );
       }
-      for await (const { batch, positions } of table.scan()) {
+      for await (const { batch, positions } of table.scan(numeric)) {
+        current = table;
         yield { batch, positions: positions.map((position) => index * POSITIONS_A_FILE + position) };
       }
       table.hints?.forEach((hint, column) => (hints[column] ??= hint));
       // Thousands of workbooks would otherwise each keep a file open.
       await Promise.all(spools.map((spool) => spool.close()));
     }
+    current = first;
   }
   const place = (position: number) =>
     places[Math.floor(position / POSITIONS_A_FILE)]!(position % POSITIONS_A_FILE);
-  return { ...first, spellsPoints: undefined, hints, scan, place };
+  return {
+    ...first,
+    get decimalMark() {
+      return current.decimalMark;
+    },
+    spellsPoints: (column) => current.spellsPoints?.(column) ?? false,
+    hints,
+    scan,
+    place,
+  };
 }

@@ -40,14 +40,17 @@ export interface Table {
   hints?: (Hint | undefined)[];
   /** What `1.234` and `1,234` mean when no other value tells. */
   decimalMark: 'point' | 'probably point' | 'comma separated' | 'unknown';
-  /** Under `point`: whether the column's values such as `1.234` were text cells, in the rows scanned so far. */
+  /** Under `point`: whether the column has had a text cell such as `1.234`, up to the batch in hand. */
   spellsPoints?: (column: number) => boolean;
   /** The empty string is this file's way to leave a cell out. */
   blankIsNull?: boolean;
   /** Numbers were doubles, and may end in noise. */
   doubles?: boolean;
-  /** Can be called again, and gives the same rows. */
-  scan(): AsyncIterable<PlacedBatch>;
+  /**
+   * Can be called again, and gives the same rows. In the columns that are read as `numeric`, a workbook
+   * spells its number cells `withSurePoint`, so that they differ from its text cells.
+   */
+  scan(numeric?: boolean[]): AsyncIterable<PlacedBatch>;
   /** For messages: `orders.csv, line 7`. */
   place(position: number): string;
 }

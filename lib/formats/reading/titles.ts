@@ -10,6 +10,9 @@ const COMMENT = /^(#|\/\/) ?\p{L}/u;
 const DATED_WORDS = /\p{L} .*\b(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})/u;
 /** Allows for a footer or a stray word. */
 const MOST_OF_A_COLUMN = 0.9;
+/** One odd cell, such as `retired` above ages, is common in data. Two in one row, above several values, are not. */
+const STRONG_EVIDENCE = { columns: 2, values: 3 };
+const SOME_EVIDENCE = { columns: 1, values: 1 };
 
 export function isBlank(cell: Cell | undefined): boolean {
   return !cell?.trim();
@@ -58,11 +61,13 @@ export function rivalHeader(sample: Cell[][], index: number): number | undefined
     .slice(index + 1)
     .map(textsOf)
     .filter((row) => row.some(Boolean) && row.join() !== header.join());
-  if (standsOut(header, below)) return undefined;
+  const isDoubleSpaced = isFilled[index + 1] === false && isFilled[index + 2] && !isFilled[index + 3];
+  const hasGap = last < index - 1 && !isDoubleSpaced;
+  const mayBeNames = !hasGap && textsOf(sample[rival]!).every((text) => !/\s/.test(text));
+  if (standsOut(header, below, mayBeNames ? STRONG_EVIDENCE : SOME_EVIDENCE)) return undefined;
   const recurs = below.some((row) => row.some((text, column) => text !== '' && text === header[column]));
   const mayBeTable = sample.slice(0, index).filter((row) => extentOf(row) > 1).length > 1;
-  const isDoubleSpaced = isFilled[index + 1] === false && isFilled[index + 2] && !isFilled[index + 3];
-  const isSetOff = last < index - 1 && !isDoubleSpaced && !mayBeTable;
+  const isSetOff = hasGap && !mayBeTable;
   const title = textsOf(sample[rival]!).join(' ');
   return !recurs && (isSetOff || COMMENT.test(title) || DATED_WORDS.test(title)) ? undefined : rival;
 }
@@ -81,16 +86,17 @@ function textsOf(row: Cell[]): string[] {
   return row.map((cell) => cell?.trim() ?? '');
 }
 
-/** Whether some column holds numbers, dates or codes, and its cell in this row is of another kind. */
-function standsOut(header: string[], below: string[][]): boolean {
+/** Whether enough columns hold numbers, dates or codes, and their cells in this row are of another kind. */
+function standsOut(header: string[], below: string[][], least: typeof SOME_EVIDENCE): boolean {
   const namesYears = new Set(header.filter((name) => YEAR.test(name))).size > 1;
-  return header.some((name, column) => {
+  const odd = header.filter((name, column) => {
     const values = below.map((row) => row[column] ?? '').filter((text) => !NO_VALUE.test(text));
     const mostly = (test: (text: string) => boolean) =>
-      values.length > 0 && values.filter(test).length >= values.length * MOST_OF_A_COLUMN;
+      values.length >= least.values && values.filter(test).length >= values.length * MOST_OF_A_COLUMN;
     if (NO_VALUE.test(name)) return false;
     if (YEAR.test(name)) return namesYears && mostly((text) => looksLikeData(text) && !/^\d{4}$/.test(text));
     if (/\d/.test(name)) return /^\p{L}/u.test(name) && !isValue(name) && mostly((text) => isValue(text));
     return !CODE.test(name) && mostly((text) => isValue(text) || CODE.test(text));
   });
+  return odd.length >= least.columns;
 }

@@ -3,7 +3,8 @@ import { decodeCell, encodeCell, type Batches, type RowBatch } from '../../data/
 import { indexOfName, type Cell, type Column, type LogicalType } from '../../data/columns.ts';
 import type { CanonicalCheck, Shortcut } from '../values/canonical-check.ts';
 import { BadValue, convertValue, type ValueContext } from '../values/conversion.ts';
-import { NeedsSurvey, type Conventions } from './conventions.ts';
+import { withoutSurePoint } from '../values/loose-numbers.ts';
+import { NeedsSurvey, isNumeric, type Conventions } from './conventions.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from './table.ts';
 
 const SHOWN_CHARACTERS = 60;
@@ -58,7 +59,7 @@ export class TypedRows {
     const types = this.#columns.map(({ type }) => type);
     for (let done = 0; ;) {
       try {
-        for await (const placed of skipRows(this.#table.scan(), done)) {
+        for await (const placed of skipRows(this.#table.scan(types.map(isNumeric)), done)) {
           const batch = this.#convert(placed, done);
           done += placed.batch.rowCount;
           if (batch.rowCount > 0) yield batch;
@@ -82,7 +83,7 @@ export class TypedRows {
       } catch (error) {
         if (!(error instanceof BadValue)) throw error;
         const place = `${this.#table.place(placed.positions[row]!)}, column ${column + 1} (${name})`;
-        const value = indexOfName(this.#hidden, name) < 0 ? shown(text) : 'the value';
+        const value = indexOfName(this.#hidden, name) < 0 ? shown(withoutSurePoint(text)) : 'the value';
         const fault = new BadFile(place, `${value} ${error.message}`);
         if (!this.#reject) throw fault;
         if (!faults.has(row))

@@ -32,6 +32,8 @@ export class CsvParser {
   /** For each column, 1 if a value of it, after `countQuotesFromLine`, was in quotes. */
   readonly quotedColumns = new Uint8Array(LIMITS.columns);
   countQuotesFromLine = 0;
+  /** If set, a row with too many fields is cut to the limit, and its fault is handed here. */
+  onTooWide: ((fault: BadFile) => void) | undefined;
   readonly #name: string;
   readonly #syntax: CsvSyntax;
   readonly #delimiter: Buffer;
@@ -115,8 +117,16 @@ export class CsvParser {
     const countsQuotes = this.#line >= this.countQuotesFromLine;
     let written = this.#written;
     let filled = false;
+    let isCut = false;
     for (let at = start, column = 0; ; column++, at += delimiterLength) {
-      if (column === LIMITS.columns) throw this.#fault(column, TOO_MANY_COLUMNS);
+      if (column === LIMITS.columns) {
+        if (!this.onTooWide) throw this.#fault(column, TOO_MANY_COLUMNS);
+        if (!isCut) this.onTooWide(this.#fault(column, TOO_MANY_COLUMNS));
+        isCut = true;
+        // Each further field takes the place of the last.
+        column--;
+        written = cellEnds[firstCell + column - 1]! + 1;
+      }
       if (padded) while (input[at] === SPACE) at++;
       const fieldStart = written;
       let byte = input[at]!;

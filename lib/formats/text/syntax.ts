@@ -1,6 +1,7 @@
 import type { Cell } from '../../data/columns.ts';
 import { SAMPLE_ROWS, countNames, findLayout, type GridFacts, type GridLayout } from '../reading/grid.ts';
 import type { Head } from '../reading/head.ts';
+import type { BadFile } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';
 import { CsvParser, type CsvSyntax } from './csv-parser.ts';
 import type { TextOptions } from './options.ts';
@@ -16,22 +17,36 @@ export interface TextShape {
   quotesAll: boolean;
 }
 
+interface Candidate extends TextShape {
+  /** It is the file's fault only if this candidate wins. */
+  fault: BadFile | undefined;
+}
+
 /** Finds, from the start of a file, whatever the parameters leave open. */
 export function findShape(name: string, head: Head, options: TextOptions, facts: GridFacts): TextShape {
+  const { fault, ...shape } = bestCandidate(name, head, options, facts);
+  if (fault) throw fault;
+  return shape;
+}
+
+function bestCandidate(name: string, head: Head, options: TextOptions, facts: GridFacts): Candidate {
   const start = head.bytes.toString('utf8', 0, 16);
   // Excel takes the delimiter from such a first line.
   const stated = /^"?sep=([^\r\n"])"?[\r\n]/i.exec(start)?.[1];
-  const shapeWith = (delimiter: string): TextShape => {
+  const shapeWith = (delimiter: string): Candidate => {
     const syntax = { delimiter, quote: options.quote ?? '"', padded: false, strayQuotes: true };
     const sampleOf = () => {
+      const parser = new CsvParser(name, syntax);
+      let fault: BadFile | undefined;
+      parser.onTooWide = (met) => (fault ??= met);
       const mostRows = SAMPLE_ROWS + (facts.headerRow ?? 0);
-      const { records } = new CsvParser(name, syntax).parse([head.bytes], head.complete, mostRows);
+      const { records } = parser.parse([head.bytes], head.complete, mostRows);
       const rows = records.batch.rows();
-      return { sample: stated ? rows.with(0, []) : rows, lines: records.positions };
+      return { sample: stated ? rows.with(0, []) : rows, lines: records.positions, fault };
     };
-    let { sample, lines } = sampleOf();
+    let { sample, lines, fault } = sampleOf();
     syntax.padded = !facts.ours && isPadded(sample.filter((_, row) => lines[row]! >= (facts.headerRow ?? 0)));
-    if (syntax.padded) ({ sample, lines } = sampleOf());
+    if (syntax.padded) ({ sample, lines, fault } = sampleOf());
     const layout = findLayout(sample, facts, lines);
     const quotesAll = !facts.ours && head.bytes.includes(quotedHeader(layout, syntax));
     const strayQuotes = options.legacy && options.quote === undefined;
@@ -40,6 +55,7 @@ export function findShape(name: string, head: Head, options: TextOptions, facts:
       layout: { ...layout, skip: layout.skip || (stated ? 1 : 0) },
       sample,
       quotesAll,
+      fault,
     };
   };
   const given = stated ?? options.delimiter;

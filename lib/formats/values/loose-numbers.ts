@@ -31,6 +31,19 @@ export function mayBeThousands(text: string): boolean {
   return text[text.length - 4] === '.' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
 }
 
+const SURE_POINT = 'e0';
+
+/** Spells the number `1.234` with the same digits, but so that it is not taken for thousands. */
+export function withSurePoint(number: string): string {
+  return number + SURE_POINT;
+}
+
+/** Undoes `withSurePoint`, and leaves any other text as it is. */
+export function withoutSurePoint(text: string): string {
+  const number = text.endsWith(SURE_POINT) ? text.slice(0, -SURE_POINT.length) : '';
+  return mayBeThousands(number) ? number : text;
+}
+
 function withoutOrnaments(text: string): string {
   return text
     .replace(/[\uff0b-\uff19]/g, (fullWidth) => fullWidth.normalize('NFKC'))
