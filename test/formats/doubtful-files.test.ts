@@ -260,6 +260,14 @@ describe.each([';', '\t', '|'])('more of %j than there may be columns', (mark) =
     expect((await read(single.name, single.bytes)).rows).toEqual([[long]]);
   });
 
+  it('is a value in a backup with no header', async () => {
+    const settings = { parameters: { firstrow: 'true' } };
+    for (const value of [long, `a${mark}b`]) {
+      const { name, bytes } = await write(settings, columnsOf({ id: 'integer', v: 'text' }), [['1', value]]);
+      expect((await read(name, bytes, settings)).rows).toEqual([['1', value]]);
+    }
+  });
+
   it('is refused where it is the delimiter', async () => {
     await expect(read('f.csv', `${long}\n${long}\n`)).rejects.toThrow(
       'line 1, column 16385: there are more than',

@@ -8,6 +8,8 @@ import type { TextOptions } from './options.ts';
 
 /** In order of preference: the rarer a character is in values, the surer it is to be the delimiter. */
 const DELIMITERS = ['\t', ';', '|', ','];
+/** For a backup with no header to tell: it has commas by default, and does not quote the others in its values. */
+const BACKUP_DELIMITERS = [...new Set([',', ...DELIMITERS])];
 
 export interface TextShape {
   syntax: CsvSyntax;
@@ -59,7 +61,8 @@ function bestCandidate(name: string, head: Head, options: TextOptions, facts: Gr
     };
   };
   const given = stated ?? options.delimiter;
-  const shapes = (given === undefined ? DELIMITERS : [given]).map(shapeWith);
+  const delimiters = facts.ours && facts.header === false ? BACKUP_DELIMITERS : DELIMITERS;
+  const shapes = (given === undefined ? delimiters : [given]).map(shapeWith);
   if (given !== undefined) return shapes[0]!;
   const scores = shapes.map((shape) => scoreOf(shape, facts));
   const best = Math.max(...scores);
