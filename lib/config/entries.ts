@@ -1,3 +1,4 @@
+import { isFormatParameter } from './keys/format-parameters.ts';
 import { type KnownKey, lookUpKey, nearestKey } from './keys/lookup.ts';
 import { sql } from './keys/value-types.ts';
 import type { Problems } from './problems.ts';
@@ -83,9 +84,7 @@ function reportUnknown(property: Property, problems: Problems): void {
   if (/^(scenario|destination|file\.source)\./.test(key)) {
     // A key typed with no separator runs on into its value.
     const shown = key.replace(/(password|passphrase|secret)[^]{3,}$/i, '$1…');
-    const spaced = /^\S+ *=/.test(property.value) || /^[\w ]+\.[a-z.]+ *=/i.test(property.value);
-    const fix = spaced ? 'Write a space in a name as \\u0020.' : `Did you mean ${nearestKey(shown).key}?`;
-    problems.fault({ line, key: shown }, `Unknown key. ${fix}`);
+    problems.fault({ line, key: shown }, `Unknown key. ${fixFor(shown, property.value)}`);
   } else if (nearest.edits <= 3 && key.length > nearest.edits * 2) {
     problems.warn(property, `Unknown key, ignored. Did you mean ${nearest.key}?`);
   } else if (property.value && /^[a-z][\w-]*(\.[\w-]+)+$/i.test(key)) {
@@ -95,4 +94,14 @@ function reportUnknown(property: Property, problems: Problems): void {
     const fix = 'If it belongs to the value above, end the line before it with \\ and nothing after that.';
     problems.warn({ line }, `This line sets no known key, and is ignored. ${fix}`);
   }
+}
+
+function fixFor(key: string, value: string): string {
+  const holdsRestOfKey = /^([\w ]+|[^\s=]+)\.[a-z.]+ *=/i.test(value);
+  if (holdsRestOfKey) return 'Write a space in a name as \\u0020.';
+  const nearest = nearestKey(key);
+  const isAboutFormat = key.includes('.format.') || isFormatParameter(key.slice(key.lastIndexOf('.') + 1));
+  if (!isAboutFormat || nearest.edits <= 3) return `Did you mean ${nearest.key}?`;
+  const scenario = /^scenario\.[^.]+/.exec(key)?.[0] ?? 'scenario.NAME';
+  return `A format is set for a whole scenario, in ${scenario}.format.connector and ${scenario}.format.connector.params.`;
 }

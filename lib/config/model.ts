@@ -267,5 +267,7 @@ export interface FormatSettings {
   legacyClass?: string;
   /** `format.connector.params`, split. */
   parameters: Record<string, string>;
+  /** The key to which advice adds a parameter: the one in force, or else the scenario's own. */
+  parametersKey?: string;
   maxRowsInFile?: number;
 }

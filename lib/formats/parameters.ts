@@ -1,9 +1,15 @@
+import type { FormatParameter } from '../config/keys/format-parameters.ts';
 import type { FormatSettings } from '../config/model.ts';
 import { terminal, type AgentError } from '../data/errors.ts';
 
-/** Names a parameter as the user must write it. */
+/** Names a parameter that the user has set. */
 export function setting(example: string): string {
   return `${example} in format.connector.params`;
+}
+
+/** Names a parameter that the user should add, and the key to add it to. */
+export function newSetting({ parametersKey }: FormatSettings, example: string): string {
+  return parametersKey === undefined ? setting(example) : `${example} in ${parametersKey}`;
 }
 
 export function badParameter(name: string, value: string, expected: string): AgentError {
@@ -11,13 +17,13 @@ export function badParameter(name: string, value: string, expected: string): Age
 }
 
 /** An empty value means "not set". */
-export function textParameter({ parameters }: FormatSettings, name: string): string | undefined {
+export function textParameter({ parameters }: FormatSettings, name: FormatParameter): string | undefined {
   return parameters[name] || undefined;
 }
 
 export function choiceParameter<T>(
   settings: FormatSettings,
-  name: string,
+  name: FormatParameter,
   choices: Record<string, T>,
 ): T | undefined {
   const value = textParameter(settings, name);
@@ -28,6 +34,6 @@ export function choiceParameter<T>(
 
 const BOOLEANS = { true: true, yes: true, y: true, 1: true, false: false, no: false, n: false, 0: false };
 
-export function booleanParameter(settings: FormatSettings, name: string): boolean | undefined {
+export function booleanParameter(settings: FormatSettings, name: FormatParameter): boolean | undefined {
   return choiceParameter(settings, name, BOOLEANS);
 }

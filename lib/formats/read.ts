@@ -3,7 +3,7 @@ import type { Batches } from '../data/batch.ts';
 import type { Column } from '../data/columns.ts';
 import { plural } from '../data/wording.ts';
 import { indexOfRepeat } from './column-names.ts';
-import { setting, textParameter } from './parameters.ts';
+import { newSetting, setting, textParameter } from './parameters.ts';
 import { Conventions } from './reading/conventions.ts';
 import { inferTypes } from './reading/inference.ts';
 import { matchNames } from './reading/names.ts';
@@ -127,7 +127,8 @@ function refuseRepeatedNames({ names }: Table, { file }: Reading): void {
   );
 }
 
-function targetsOf({ names, positional }: Table, { file, targetColumns }: Reading): (Column | undefined)[] {
+function targetsOf({ names, positional }: Table, reading: Reading): (Column | undefined)[] {
+  const { file, settings, targetColumns } = reading;
   const matches = matchNames(names, targetColumns);
   if (targetColumns.length === 0 || matches.some(Boolean)) return matches;
   if (positional && names.length <= targetColumns.length) return targetColumns.slice(0, names.length);
@@ -135,7 +136,9 @@ function targetsOf({ names, positional }: Table, { file, targetColumns }: Readin
   const fault = positional
     ? `it has no header and ${plural(names.length, 'column')}, and the table has ${targetColumns.length}. Add a header`
     : `none of its columns (${listed(names)}) is in the table (${listed(targetColumns.map(({ name }) => name))}). ` +
-      `If its first row is data, set ${setting('firstrow=true')}`;
+      (textParameter(settings, 'headerrow') === undefined
+        ? `If its first row is data, set ${newSetting(settings, 'firstrow=true')}`
+        : `Check ${setting('headerrow')}`);
   throw new BadFile(file.name, fault);
 }
 

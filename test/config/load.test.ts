@@ -147,6 +147,11 @@ describe('faults', () => {
     ['scenario.s.corn=* * * * *', 'Did you mean scenario.s.cron?'],
     ['scenario.s.always.full=true', 'Did you mean scenario.s.DATASET.always.full?'],
     ['scenario.s.NEW CFO.full=select 1', 'as \\u0020'],
+    ['scenario.s.orders.format.connector.params=headerrow=2', 'for a whole scenario, in scenario.s.format.'],
+    ['scenario.s.orders.headerrow=2', 'for a whole scenario, in scenario.s.format.'],
+    ['file.source.in.format.connector=csv', 'for a whole scenario, in scenario.NAME.format.'],
+    ['scenario.s.format.conector=csv', 'Did you mean scenario.s.format.connector?'],
+    ['destination.copy.parms=a=1', 'Did you mean destination.copy.params?'],
     ['destination.copy.pasword=x', 'Did you mean destination.copy.password?'],
     ['file.source.in.allow.dup=true', 'Did you mean file.source.in.allow.dups?'],
     ['client=', 'client: It has no value'],
@@ -381,6 +386,8 @@ describe("a first file's slips", () => {
   it.each([
     ['source.password=${SHOP_PASSWORD}', 'write ${env:NAME}'],
     ['source.password="SHOP"', 'quotes are part of the value'],
+    ['format.connector.params=headerow=SHOP', 'headerow is unknown, and ignored. Did you mean headerrow?'],
+    ['format.connector.params=compression=SHOP', 'compression is unknown, and ignored. Remove it'],
   ])('warns of %s, without quoting it', async (line, said) => {
     const warnings = await warningsOf(line);
     expect(warnings).toEqual([expect.stringContaining(said)]);

@@ -84,6 +84,43 @@ describe('a short first row', () => {
     expect((await read(`${BACKUP}.csv`, 'a\nx\ny\n', at('2'))).rows).toEqual([['x'], ['y']]);
   });
 
+  it('yields to the row that names the table, in a file with fewer or more titles', async () => {
+    const targetColumns = columnsOf({ name: 'text', city: 'text' });
+    for (const titles of ['', 'Staff list\n', 'Staff list\n\n', 'Staff list\nAll sites\n']) {
+      const { rows } = await read('f.csv', `${titles}name,city\nAnn,Paris\n`, { ...at('2'), targetColumns });
+      expect(rows).toEqual([['Ann', 'Paris']]);
+    }
+    await expect(read('f.csv', 'a,b\nc,d\n', { ...at('2'), targetColumns })).rejects.toThrow(
+      'Check headerrow',
+    );
+  });
+
+  it('does not make a header of data, in a file with no title', async () => {
+    for (const number of ['2', '3'])
+      await expect(read('f.csv', 'id,item\n1,pen\n2,ink\n3,pad\n', at(number))).rejects.toThrow(
+        /looks like data, and one above it \("id", "item"\) like the header/,
+      );
+    expect((await read('f.csv', 'name,city\nAnn,Paris\nBob,Rome\n', at('2'))).warnings).toEqual([
+      expect.stringContaining('row 1 may be the header, but is skipped'),
+    ]);
+    const targetColumns = columnsOf({ shop: 'text', 1: 'text' });
+    expect(await read('f.csv', 'Site,Month\nshop,1\nRome,5\n', { ...at('2'), targetColumns })).toMatchObject({
+      rows: [['Rome', '5']],
+      warnings: [],
+    });
+  });
+
+  it("is loaded as data with a warning, if firstrow says so and it names the table's columns", async () => {
+    const options = {
+      parameters: { firstrow: 'true' },
+      targetColumns: columnsOf({ name: 'text', city: 'text' }),
+    };
+    expect((await read('f.csv', 'name,city\nAnn,Paris\n', options)).warnings).toEqual([
+      expect.stringContaining("row 1 names the table's columns, but is loaded as data"),
+    ]);
+    expect((await read('f.csv', 'name,Rome\nAnn,Paris\n', options)).warnings).toEqual([]);
+  });
+
   it.each([
     [at('9'), 'line 9: no header begins here'],
     [at('0'), 'headerrow=0 in format.connector.params is not valid'],

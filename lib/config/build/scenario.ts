@@ -1,8 +1,10 @@
 import type { Entry } from '../entries.ts';
 import { FORMAT_KEYS } from '../keys/endpoint-keys.ts';
+import { FORMAT_PARAMETERS, isFormatParameter } from '../keys/format-parameters.ts';
 import { nearestKey } from '../keys/lookup.ts';
 import { DATASET_KEYS, SCENARIO_KEYS } from '../keys/scenario-keys.ts';
 import type { FormatSettings, Scenario, TableSelection } from '../model.ts';
+import { likelyMeant } from '../problems.ts';
 import type { Reader } from '../reader.ts';
 import { Section } from '../section.ts';
 import { buildDataset, buildTableDataset } from './dataset.ts';
@@ -108,9 +110,16 @@ function checkShape(keys: ScenarioKeys, name: string, hasDatasets: boolean): voi
 
 function buildFormat({ reader, prefix }: ScenarioKeys): FormatSettings {
   const keys = new Section(reader, FORMAT_KEYS, `${prefix}.format`, 'format');
+  const parameters = keys.get('connector.params') ?? {};
+  for (const name of Object.keys(parameters).filter((each) => !isFormatParameter(each))) {
+    const meant = likelyMeant(name, [...FORMAT_PARAMETERS]);
+    const fix = meant ? `Did you mean ${meant}?` : 'Remove it, or look it up in docs/formats.md.';
+    keys.warn('connector.params', `The parameter ${name} is unknown, and ignored. ${fix}`);
+  }
   return {
     ...keys.get('connector'),
-    parameters: keys.get('connector.params') ?? {},
+    parameters,
+    parametersKey: keys.entry('connector.params')?.key ?? `${keys.prefix}.connector.params`,
     maxRowsInFile: keys.get('max.rows.in.file') || undefined,
   };
 }

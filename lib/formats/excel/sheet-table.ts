@@ -1,5 +1,5 @@
 import type { Cell, Column } from '../../data/columns.ts';
-import { booleanParameter, setting, textParameter } from '../parameters.ts';
+import { booleanParameter, newSetting, setting, textParameter } from '../parameters.ts';
 import {
   SAMPLE_ROWS,
   countNames,
@@ -59,12 +59,12 @@ export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Tab
     throw new BadFile(
       file.name,
       `the sheet ${sheet.name} may be the data, or a cover for the sheet ${firstWide.name}. ` +
-        `Set sheetname=${sheet.name} or ${setting(`sheetname=${firstWide.name}`)}`,
+        `Set sheetname=${sheet.name} or ${newSetting(settings, `sheetname=${firstWide.name}`)}`,
     );
   }
   if (filled > 1) {
     reading.warn(
-      `${file.name}: only the sheet ${sheet.name} is read. To read another, set ${setting('sheetname')}.`,
+      `${file.name}: only the sheet ${sheet.name} is read. To read another, set ${newSetting(settings, 'sheetname')}.`,
     );
   }
   return tableOf(reading, sheet, sample);

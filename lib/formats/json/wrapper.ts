@@ -1,4 +1,4 @@
-import { setting } from '../parameters.ts';
+import { newSetting } from '../parameters.ts';
 import { countNames } from '../reading/grid.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { BadFile, isNamedAsOurs, type Reading } from '../reading/table.ts';
@@ -25,7 +25,7 @@ export async function findPath(reading: Reading): Promise<Path> {
 }
 
 function choosePath(
-  { file, targetColumns, warn }: Reading,
+  { file, settings, targetColumns, warn }: Reading,
   { arrays, others, hasOtherArray }: Contents,
 ): Path {
   const filled = arrays.filter(({ keys }) => keys);
@@ -36,7 +36,7 @@ function choosePath(
     const paths = filled.slice(0, 5).map(({ path }) => path.join('.'));
     throw new BadFile(
       file.name,
-      `it holds several arrays (${paths.join(', ')}). Name one: ${setting(`records=${name}`)}`,
+      `it holds several arrays (${paths.join(', ')}). Name one: ${newSetting(settings, `records=${name}`)}`,
     );
   }
   if (others.length === 0) return array.path;
@@ -52,7 +52,7 @@ function choosePath(
   if (inside === 0 && columnsIn(others.map((path) => path[0]!)) > 1) return [];
   throw new BadFile(
     file.name,
-    `it may be one record, or a list of ${name}. Set records=$ for the first, or ${setting(`records=${name}`)}`,
+    `it may be one record, or a list of ${name}. Set records=$ for the first, or ${newSetting(settings, `records=${name}`)}`,
   );
 }
 

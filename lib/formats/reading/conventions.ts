@@ -1,5 +1,5 @@
 import type { LogicalType } from '../../data/columns.ts';
-import { choiceParameter, setting } from '../parameters.ts';
+import { choiceParameter, newSetting } from '../parameters.ts';
 import {
   canonicalCheck,
   shortcutFor,
@@ -142,7 +142,10 @@ export class Conventions {
     if (choice !== undefined) return readings[choice];
     const [one, other] =
       topic === 'number' ? ['decimal=.', 'decimal=,'] : ['date=dd/MM/yyyy', 'date=MM/dd/yyyy'];
-    throw new BadValue(`may mean ${first} or ${second}`, `Set ${one} or ${setting(other)}`);
+    throw new BadValue(
+      `may mean ${first} or ${second}`,
+      `Set ${one} or ${newSetting(this.#reading.settings, other)}`,
+    );
   }
 
   /** Whether an ambiguous number turns out to be whole. If the file does not tell, reading it will say so. */
@@ -193,7 +196,7 @@ export class Conventions {
 
   #assumeThousands(hasPoint: boolean): Choice {
     const [name, mark] = hasPoint ? ['point', '.'] : ['comma', ','];
-    const fix = `If it is a decimal ${name}, set ${setting(`decimal=${mark}`)}`;
+    const fix = `If it is a decimal ${name}, set ${newSetting(this.#reading.settings, `decimal=${mark}`)}`;
     this.#reading.warn(
       `${this.#reading.file.name}: a ${name} in a number is read as a thousands mark. ${fix}.`,
     );

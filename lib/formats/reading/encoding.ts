@@ -3,7 +3,7 @@ import { TextDecoder } from 'node:util';
 import type { FormatSettings } from '../../config/model.ts';
 import { NEWLINE } from '../../data/batch.ts';
 import type { Bytes } from '../format.ts';
-import { badParameter, setting, textParameter } from '../parameters.ts';
+import { badParameter, newSetting, textParameter } from '../parameters.ts';
 import { asBuffer } from './head.ts';
 import { BadFile, type SourceFile } from './table.ts';
 
@@ -16,9 +16,7 @@ class Undecodable extends Error {
   readonly before: Buffer;
 
   constructor(encoding: string, before: Buffer = Buffer.alloc(0)) {
-    super(
-      `these bytes are not ${encoding} text. Save the file in one encoding, or set ${setting('encoding')}`,
-    );
+    super(`these bytes are not ${encoding} text`);
     this.before = before;
   }
 }
@@ -44,7 +42,8 @@ export async function* utf8Of(file: SourceFile, settings: FormatSettings): Async
         if ((decoded -= text.length) <= 0) break;
       }
     }
-    throw new BadFile(`${file.name}, line ${line}`, error.message);
+    const fix = `Save the file in one encoding, or set ${newSetting(settings, 'encoding')}`;
+    throw new BadFile(`${file.name}, line ${line}`, `${error.message}. ${fix}`);
   }
 }
 

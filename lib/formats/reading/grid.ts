@@ -1,10 +1,18 @@
 import type { Cell, Column } from '../../data/columns.ts';
 import type { FormatSettings } from '../../config/model.ts';
 import { plural, shortened } from '../../data/wording.ts';
-import { badParameter, booleanParameter, setting, textParameter } from '../parameters.ts';
+import { badParameter, booleanParameter, newSetting, setting, textParameter } from '../parameters.ts';
 import { looseName, madeUpName } from './names.ts';
 import { BadFile, type Reading } from './table.ts';
-import { extentOf, hasDataAbove, isBlank, looksLikeData, rivalHeader, rowBelowTitles } from './titles.ts';
+import {
+  extentOf,
+  fullHeaderAbove,
+  hasDataAbove,
+  isBlank,
+  looksLikeData,
+  rivalHeader,
+  rowBelowTitles,
+} from './titles.ts';
 
 /** How many rows are looked at to find the header. */
 export const SAMPLE_ROWS = 100;
@@ -20,9 +28,13 @@ export interface GridLayout {
   skip: number;
   /** Rows with text in them that come before the header. */
   titles: number;
+  /** A parameter was obeyed, though this row may be the header: one that `headerrow` skips, or `firstrow` loads. */
+  unusedHeader?: number;
   /** Why the file cannot be read in this way until the user says so. */
   doubt?: Doubt;
 }
+
+const NO_TABLE: GridLayout = { names: [], positional: false, skip: 0, titles: 0 };
 
 interface NumberedRow {
   number: number;
@@ -31,8 +43,7 @@ interface NumberedRow {
 
 type Doubt =
   | { kind: 'no header'; number: number }
-  | { kind: 'data above'; above: NumberedRow; header: NumberedRow }
-  | { kind: 'two headers'; above: NumberedRow; header: NumberedRow };
+  | { kind: 'data above' | 'two headers' | 'data as header'; above: NumberedRow; header: NumberedRow };
 
 export interface GridFacts {
   /** Undefined when the file must tell. */
@@ -68,15 +79,18 @@ export function findLayout(
 ): GridLayout {
   const first = sample.findIndex((row) => extentOf(row) > 0);
   const isStated = headerRow !== undefined && !ours;
-  if (header === false && !isStated) return headerless(sample[Math.max(first, 0)]?.length ?? 0, 0);
-  const nothing = { names: [], positional: false, skip: 0, titles: 0 };
-  if (first < 0) return nothing;
-  if (isStated) {
-    const stated = numbers.indexOf(headerRow);
-    if (extentOf(sample[stated] ?? []) > 0) return { ...headedBy(sample, stated, ours), titles: 0 };
-    return { ...nothing, doubt: { kind: 'no header', number: headerRow } };
+  if (header === false && !isStated) {
+    const row = sample[Math.max(first, 0)] ?? [];
+    const isNamed = !ours && first >= 0 && countNames(row, targetColumns) === extentOf(row);
+    return { ...headerless(row.length, 0), ...(isNamed && { unusedHeader: numbers[first] }) };
   }
+  if (first < 0) return NO_TABLE;
   const matched = rowOfNames(ours || described ? sample.slice(0, first + 1) : sample, targetColumns);
+  if (isStated) {
+    // One setting serves all of a scenario's files, and they need not all have titles.
+    const namesTable = countNames(sample[numbers.indexOf(headerRow)] ?? [], targetColumns) > 0;
+    if (namesTable || matched === undefined) return statedLayout(sample, numbers, headerRow, namesTable);
+  }
   const index = matched ?? (ours || described ? first : rowBelowTitles(sample, first));
   const row = sample[index]!;
   const isData = described || (ours ? row.slice(0, 1) : row).some(looksLikeData);
@@ -92,6 +106,18 @@ export function findLayout(
   const named = sample.slice(0, index).findIndex((above) => countNames(above, targetColumns) > 0);
   const rival = named >= 0 ? named : rivalHeader(sample, index);
   return rival === undefined ? layout : doubted('two headers', rival);
+}
+
+function statedLayout(sample: Cell[][], numbers: number[], number: number, namesTable: boolean): GridLayout {
+  const index = numbers.indexOf(number);
+  const row = sample[index] ?? [];
+  if (extentOf(row) === 0) return { ...NO_TABLE, doubt: { kind: 'no header', number } };
+  const layout = { ...headedBy(sample, index, false), titles: 0 };
+  const above = namesTable ? undefined : fullHeaderAbove(sample, index);
+  if (above === undefined) return layout;
+  if (!row.some(looksLikeData)) return { ...layout, unusedHeader: numbers[above] };
+  const rows = { above: { number: numbers[above]!, cells: sample[above]! }, header: { number, cells: row } };
+  return { ...layout, doubt: { kind: 'data as header', ...rows } };
 }
 
 function headedBy(sample: Cell[][], index: number, ours: boolean): GridLayout {
@@ -132,7 +158,7 @@ function rowOfNames(sample: Cell[][], targets: Column[]): number | undefined {
 
 /** Stops where a guess at the header could lose a row. */
 export function refuseDoubt(
-  { hiddenColumns = [] }: Reading,
+  { settings, hiddenColumns = [] }: Reading,
   { doubt }: GridLayout,
   place: (number: number) => string,
 ): void {
@@ -142,7 +168,14 @@ export function refuseDoubt(
   const { above, header } = doubt;
   // Which column a value belongs to is not known yet, so any may be a hidden one.
   const shown = ({ cells }: NumberedRow) => (hiddenColumns.length > 0 ? '' : ` (${beginningOf(cells)})`);
-  const asTitle = `set ${setting(`headerrow=${header.number}`)}`;
+  if (doubt.kind === 'data as header') {
+    throw new BadFile(
+      place(header.number),
+      `this row${shown(header)} looks like data, and one above it${shown(above)} like the header. ` +
+        `Correct ${setting('headerrow')}, or give this file a scenario of its own. If this row is the header, create the table first`,
+    );
+  }
+  const asTitle = `set ${newSetting(settings, `headerrow=${header.number}`)}`;
   throw new BadFile(
     place(above.number),
     doubt.kind === 'data above'
@@ -158,15 +191,24 @@ function beginningOf(cells: Cell[]): string {
   return texts.map((text) => JSON.stringify(shortened(text!.trim(), CHARACTERS_SHOWN))).join(', ');
 }
 
-export function reportLayout({ file, warn }: Reading, layout: GridLayout, header: boolean | undefined): void {
+export function reportLayout(reading: Reading, layout: GridLayout, header: boolean | undefined): void {
+  const { file, settings, warn } = reading;
+  if (layout.unusedHeader !== undefined) {
+    const fate = layout.positional
+      ? `names the table's columns, but is loaded as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}`
+      : `may be the header, but is skipped, and the columns are named ${beginningOf(layout.names)}. Check ${setting('headerrow')}`;
+    warn(`${file.name}: row ${layout.unusedHeader} ${fate}.`);
+  }
   if (layout.titles > 0) {
     warn(
       `${file.name}: skipped ${plural(layout.titles, 'title row')} above the header, which begins ` +
-        `${beginningOf(layout.names)}. If the header is another row, set ${setting('headerrow')}.`,
+        `${beginningOf(layout.names)}. If the header is another row, set ${newSetting(settings, 'headerrow')}.`,
     );
   }
   if (layout.positional && header === undefined) {
-    warn(`${file.name}: the first row is read as data. If it is a header, set ${setting('firstrow=false')}.`);
+    warn(
+      `${file.name}: the first row is read as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`,
+    );
   }
 }
 
@@ -174,8 +216,8 @@ export function keepsEmptyRows({ settings }: Reading, ours: boolean): boolean {
   return !(booleanParameter(settings, 'skipempty') ?? !ours);
 }
 
-export function emptyRowsWarning(name: string): string {
-  return `${name}: skipped empty rows. To load them as rows of NULLs, set ${setting('skipempty=false')}.`;
+export function emptyRowsWarning({ file, settings }: Reading): string {
+  return `${file.name}: skipped empty rows. To load them as rows of NULLs, set ${newSetting(settings, 'skipempty=false')}.`;
 }
 
 /** Drops the empty cells past the last column, and throws if there is anything else. */

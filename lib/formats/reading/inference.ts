@@ -1,7 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { NEWLINE, decodeCell, type RowBatch } from '../../data/batch.ts';
 import type { LogicalType } from '../../data/columns.ts';
-import { setting } from '../parameters.ts';
+import { newSetting } from '../parameters.ts';
 import { canonicalCheck, type CanonicalCheck } from '../values/canonical-check.ts';
 import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
@@ -25,7 +25,7 @@ export async function inferTypes(
   table: Table,
   known: (LogicalType | undefined)[],
   conventions: Conventions,
-  { file, warn }: Reading,
+  { file, settings, warn }: Reading,
 ): Promise<LogicalType[]> {
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
   const mayBeNumeric = guessers.map(Boolean);
@@ -39,7 +39,7 @@ export async function inferTypes(
       types[column] = TEXT;
       warn(
         `${file.name}: column ${table.names[column]} is read as text, because its values may be lists. ` +
-          `If they are numbers, set decimal=. or ${setting('decimal=,')} before the table is created.`,
+          `If they are numbers, set decimal=. or ${newSetting(settings, 'decimal=,')} before the table is created.`,
       );
     }
   };

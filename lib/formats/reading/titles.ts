@@ -72,6 +72,16 @@ export function rivalHeader(sample: Cell[][], index: number): number | undefined
   return !recurs && (isSetOff || COMMENT.test(title) || DATED_WORDS.test(title)) ? undefined : rival;
 }
 
+/** A row above this one that could name all of its columns, with no empty row between. */
+export function fullHeaderAbove(sample: Cell[][], index: number): number | undefined {
+  const width = extentOf(sample[index]!);
+  const top = sample.slice(0, index).findLastIndex((row) => extentOf(row) < width) + 1;
+  const row = sample[top]!.slice(0, width);
+  return top < index && width > 1 && !row.some((cell) => isBlank(cell) || looksLikeData(cell))
+    ? top
+    : undefined;
+}
+
 /** Whether the row just above a header has its numbers and dates where the row below does, as after a sort. */
 export function hasDataAbove(sample: Cell[][], index: number): boolean {
   const [above = [], below = []] = [sample[index - 1], sample[index + 1]];

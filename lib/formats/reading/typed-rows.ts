@@ -5,7 +5,7 @@ import type { CanonicalCheck, Shortcut } from '../values/canonical-check.ts';
 import { BadValue, convertValue, type ValueContext } from '../values/conversion.ts';
 import { withoutSurePoint } from '../values/loose-numbers.ts';
 import { NeedsSurvey, isNumeric, type Conventions } from './conventions.ts';
-import { BadFile, type PlacedBatch, type Reading, type Table } from './table.ts';
+import { UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
 
 const SHOWN_CHARACTERS = 60;
 
@@ -50,6 +50,7 @@ export class TypedRows {
         },
         moment: (text) => conventions.resolve(conventions.momentReadings(text, type.kind), column, type),
         doubles: table.doubles ?? false,
+        settings: reading.settings,
         assumedUtc: () => table.ours || reading.warn(inUtc),
       };
     });
@@ -84,7 +85,7 @@ export class TypedRows {
         if (!(error instanceof BadValue)) throw error;
         const place = `${this.#table.place(placed.positions[row]!)}, column ${column + 1} (${name})`;
         const value = indexOfName(this.#hidden, name) < 0 ? shown(withoutSurePoint(text)) : 'the value';
-        const fault = new BadFile(place, `${value} ${error.message}`);
+        const fault = new UnfitValue(place, `${value} ${error.message}`);
         if (!this.#reject) throw fault;
         if (!faults.has(row))
           faults.set(row, { columns: [...this.#columns], column: name, reason: fault.message });

@@ -3,7 +3,7 @@ import { createGunzip } from 'node:zlib';
 import type { FormatSettings } from '../../config/model.ts';
 import { codeOf, messageOf } from '../../data/errors.ts';
 import type { Bytes } from '../format.ts';
-import { badParameter, setting, textParameter } from '../parameters.ts';
+import { badParameter, newSetting, textParameter } from '../parameters.ts';
 import { LIMITS } from './limits.ts';
 import { BadFile } from './table.ts';
 
@@ -21,7 +21,7 @@ export function checkRatio(name: string, packed: number, unpacked: number, setti
   const ratio = Number(text ?? LIMITS.ratio);
   if (!(ratio >= 1)) throw badParameter('maxratio', text!, 'write a number, such as 2000');
   if (unpacked <= LIMITS.freelyUnpackedBytes || unpacked <= packed * ratio) return;
-  const fix = `If you trust the file, raise ${setting('maxratio')}`;
+  const fix = `If you trust the file, raise ${newSetting(settings, 'maxratio')}`;
   throw new BadFile(name, `it unpacks to over ${ratio} times its size, which is the limit. ${fix}`);
 }
 

@@ -93,7 +93,7 @@ export async function openTable(reading: Reading): Promise<Table> {
         (blankIsNull || row.length !== names.length || row.every((cell) => cell === null));
       if (empty && !(keepsEmpty && row.length === names.length)) {
         if (row.length === names.length && booleanParameter(settings, 'skipempty') === undefined) {
-          reading.warn(emptyRowsWarning(file.name));
+          reading.warn(emptyRowsWarning(reading));
         }
       } else if (row.length < names.length) {
         // DOS marks the end of a file with Ctrl-Z.

@@ -1,7 +1,8 @@
+import type { FormatSettings } from '../../config/model.ts';
 import type { Cell, LogicalType, TypeOf } from '../../data/columns.ts';
 import { floatHolds, floatText } from '../../data/float-text.ts';
 import { plural } from '../../data/wording.ts';
-import { setting } from '../parameters.ts';
+import { newSetting } from '../parameters.ts';
 import {
   MIDNIGHT,
   inUtc,
@@ -26,6 +27,7 @@ export interface ValueContext {
   /** Canonical text of a date, a time or both, or undefined. */
   moment(text: string): string | undefined;
   doubles: boolean;
+  settings: FormatSettings;
   /** Called when a time with no zone is taken as UTC, or a zoned one is moved there. */
   assumedUtc(): void;
 }
@@ -148,7 +150,7 @@ function toUuid(text: string): string {
 function toMoment(text: string, type: TypeOf<'date' | 'time' | 'timestamp'>, context: ValueContext): string {
   const moment = parseMoment(context.moment(text) ?? '');
   if (!moment || (type.kind === 'time') === (moment.date !== undefined)) {
-    const parameter = setting(type.kind === 'timestamp' ? 'datetime' : type.kind);
+    const parameter = newSetting(context.settings, type.kind === 'timestamp' ? 'datetime' : type.kind);
     refuse(`is not a ${type.kind}`, `Correct it, or give its pattern as ${parameter}`);
   }
   const { date, time = MIDNIGHT, offset } = moment;

@@ -26,7 +26,7 @@ const LETTERS = 'yMdHhamsSEZXz';
 const EPOCH = { year: 1970, month: 1, day: 1 };
 
 export function datePatterns(settings: FormatSettings): DatePatterns {
-  const pattern = (parameter: string) => {
+  const pattern = (parameter: 'date' | 'time' | 'datetime') => {
     const text = textParameter(settings, parameter);
     return text === undefined ? undefined : new DatePattern(parameter, text);
   };

@@ -1,4 +1,4 @@
-import { setting } from '../parameters.ts';
+import { newSetting } from '../parameters.ts';
 import { utf8Of } from '../reading/encoding.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
 import { BadFile, type Reading } from '../reading/table.ts';
@@ -56,7 +56,7 @@ export async function outlineOf({ file, settings }: Reading): Promise<Outline | 
 }
 
 /** The path from the root to the element that is a row. */
-export function findRowPath(root: Outline, { file, records, warn }: Reading): Outline[] {
+export function findRowPath(root: Outline, { file, settings, records, warn }: Reading): Outline[] {
   const paths = allPaths([root]);
   const text = (path: Outline[]) => path.map(({ name }) => name).join('.');
   if (records !== undefined) {
@@ -85,7 +85,7 @@ export function findRowPath(root: Outline, { file, records, warn }: Reading): Ou
   const names = candidates.slice(0, 5).map(text);
   throw new BadFile(
     file.name,
-    `a row may be any of ${names.join(', ')}. Name one: ${setting(`records=${names[0]}`)}`,
+    `a row may be any of ${names.join(', ')}. Name one: ${newSetting(settings, `records=${names[0]}`)}`,
   );
 }
 

@@ -33,7 +33,7 @@ export function createFormat(settings: FormatSettings): Format {
 }
 
 export function refuseStyleSheets(settings: FormatSettings): void {
-  for (const name of ['xsl', 'xslfrom', 'xslto']) {
+  for (const name of ['xsl', 'xslfrom', 'xslto'] as const) {
     const value = textParameter(settings, name);
     if (value)
       throw badParameter(name, value, 'style sheets are not run; transform the file outside the agent');
