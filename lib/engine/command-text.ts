@@ -1,4 +1,4 @@
-/** Commands as a message spells them: ready to be typed. */
+/** Commands and keys as a message spells them: ready to be typed. */
 import type { Setting } from './job.ts';
 
 type Subject = Pick<Setting, 'scenario' | 'dataset'>;
@@ -13,18 +13,25 @@ function quoted(word: string): string {
   return /["$`\\!]/.test(word) ? `'${word.replaceAll("'", `'\\''`)}'` : `"${word}"`;
 }
 
+export function datasetKey(scenario: string, dataset: string, ending: string): string {
+  return `scenario.${scenario}.${dataset}.${ending}`.replaceAll(' ', '\\u0020');
+}
+
 /** Name the destination if the fault is its own, or the healthy ones are loaded again too. */
 export function resetCommand({ scenario, dataset }: Subject, destination?: string): string {
   return commandText('state', 'reset', scenario.name, dataset.name, ...only(destination));
 }
 
-/** How to get all rows into a table that has only the latest. A reset alone would append those again. */
 export function reloadAdvice(subject: Subject, destination: string): string {
+  return `To load them, ${reloadSteps(subject, destination)}.`;
+}
+
+/** How to get all rows into a table that has only the latest. A reset alone would append those again. */
+export function reloadSteps(subject: Subject, destination: string): string {
   const { action, source } = subject.dataset;
   const reset = resetCommand(subject, destination);
-  if (source.kind === 'files' && source.action === 'move')
-    return `To load them, put their files back and use ${reset}.`;
-  return `To load them, ${action === 'insert' ? 'empty the table and ' : ''}use ${reset}.`;
+  if (source.kind === 'files' && source.action === 'move') return `put their files back and use ${reset}`;
+  return `${action === 'insert' ? 'empty the table and ' : ''}use ${reset}`;
 }
 
 export function setCommand({ scenario, dataset }: Subject, destination?: string): string {

@@ -1,6 +1,8 @@
 import type { Destination } from '../config/model.ts';
 import { AgentError, isTransient, messageOf } from '../data/errors.ts';
+import { UnfitValue } from '../formats/reading/table.ts';
 import { keys, type Checkpoint, type Failure, type LoadReport, type Position } from '../state/records.ts';
+import { datasetKey } from './command-text.ts';
 import { targetOf } from './destinations/registry.ts';
 import type { Target } from './destinations/target.ts';
 import { nowOf, type Job, type Run } from './job.ts';
@@ -82,14 +84,17 @@ export class Delivery {
     const cause: unknown = run.signal.aborted ? run.signal.reason : error;
     this.mayRetry = isTransient(cause);
     const failure = failureOf(this.#job, cause, failedAt);
-    if (failedAt === 'destination' && this.#couldSetAside(cause))
-      failure.message += ' With max.rejects, such rows are set aside and listed, and the rest load.';
+    if (failedAt === 'destination') failure.message += this.rejectsAdvice(cause);
     this.end('failed', failure);
   }
 
-  #couldSetAside(cause: unknown): boolean {
-    const isAboutRow = cause instanceof AgentError && cause.aboutRow;
-    return isAboutRow && this.destination.kind === 'database' && this.#job.dataset.maxRejects === 0;
+  /** A sentence to follow an error, if its row could have been set aside. */
+  rejectsAdvice(cause: unknown): string {
+    const { scenario, dataset } = this.#job;
+    const isAboutRow = (cause instanceof AgentError && cause.aboutRow) || cause instanceof UnfitValue;
+    if (!isAboutRow || this.destination.kind !== 'database' || dataset.maxRejects > 0) return '';
+    const key = datasetKey(scenario.name, dataset.name, 'max.rejects');
+    return ` With ${key}=100, such rows are set aside and listed, and the rest load.`;
   }
 
   reopen(): void {

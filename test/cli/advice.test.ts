@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
 import { describeWith, freePort } from '../support/servers.ts';
@@ -185,5 +187,78 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     expect(await home.copy.sql('select region from orders order by id')).toEqual([[null], ['north']]);
     await home.cli(...advised!.split(' '));
     expect(await home.copy.sql('select region from orders')).toEqual([['north'], ['north']]);
+  });
+
+  test('keys that do not identify a row are told by the first load and by verify', async () => {
+    const home = await shop(`${table('orders')} insert into orders values (3, 10, '2026-01-03')`);
+    home.override('scenario.main.ORDERS.keys=total');
+    const [, advised] = /got 2 rows from 3 rows, .* each total\..* drop the table, and use `(.*)`/.exec(
+      (await home.cli('run')).stderr,
+    )!;
+    expect((await home.cli('verify')).stdout).toContain('The source has 1 row more than the table');
+
+    home.override('scenario.main.ORDERS.keys=id,total');
+    await home.copy.sql('drop table orders');
+    await home.cli(...advised!.split(' '));
+    expect((await home.cli('run')).stderr).not.toContain('merge keeps');
+    expect(await home.copy.sql('select count(*) from orders')).toEqual([['3']]);
+    expect((await home.cli('verify')).stdout).not.toContain('merge keeps');
+  });
+
+  test('a table that would be read whole against expectation says so', async () => {
+    const home = await shop(`${table('orders')} create table log (updated timestamp)`);
+    const both = `destination.backup.transport=file
+      destination.backup.url=backup
+      scenario.main.tables.destinations=copy,backup\n`;
+    expect((await home.cli('run')).stderr).not.toContain('has no key');
+    home.override(both);
+    expect((await home.cli('run')).stderr).toContain('log has no key');
+    home.override(`${both}scenario.main.LOG.action=replace`);
+    await home.source.sql('alter table orders rename updated to changed');
+    const { stderr } = await home.cli('run');
+    expect(stderr).not.toContain('has no key');
+    expect(stderr).toContain('orders no longer has the column updated');
+  });
+
+  async function inbox(more = '') {
+    const copy = await server.createDatabase();
+    const working = `${copy.properties('destination.copy')}
+      file.source.in.url=*.csv
+      file.source.in.settle=0
+      file.source.in.action=copy
+      scenario.hr.people.source=in
+      scenario.hr.people.destinations=copy\n`;
+    const home = newHome(working + more);
+    const drop = (name: string, text: string) => writeFileSync(join(home.folder, name), text);
+    return { ...home, copy, drop, override: (lines: string) => home.configure(working + lines) };
+  }
+
+  test.each([
+    ['', 'scenario.hr.format.connector.params'],
+    ['format.connector.params=decimal=.', 'format.connector.params'],
+    [
+      'format.connector.params=decimal=.\nscenario.hr.format.connector.params=decimal=,',
+      'scenario.hr.format.connector.params',
+    ],
+  ])('a parameter is advised under the key that takes effect, given %j', async (lines, key) => {
+    const home = await inbox(lines);
+    home.drop('a.csv', 'People,,\nname,city,country\nAnn,Paris,FR\n');
+    expect((await home.cli('run')).stdout).toContain(`set headerrow=2 in ${key}.`);
+  });
+
+  test("the advice for a file's refused rows doubles none", async () => {
+    const home = await inbox();
+    await home.copy.sql('create table people (id int, name varchar(3))');
+    home.drop('a.csv', 'id,name\n1,Ann\n2,Robert\n');
+    const [, setting] = /With (\S+), such rows are set aside/.exec((await home.cli('run')).stdout)!;
+    home.override(setting!);
+    await home.cli('run');
+    const [, advised] = /only the corrected rows, in a new file, and then use `(.*)`/.exec(
+      (await home.cli('rejects', 'show')).stdout,
+    )!;
+    home.drop('b.csv', 'id,name\n2,Bob\n');
+    await home.cli('run');
+    expect((await home.cli(...advised!.split(' '))).stdout).toContain('1 row discarded');
+    expect(await home.copy.sql('select name from people order by id')).toEqual([['Ann'], ['Bob']]);
   });
 });

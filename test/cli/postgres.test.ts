@@ -186,7 +186,7 @@ describeWith([needsPostgres], 'commands on PostgreSQL', () => {
     await home.copy.sql(
       'create table orders (id int primary key check (id <> 7), note text, updated timestamp)',
     );
-    expect((await home.cli('run')).stdout).toContain('With max.rejects');
+    expect((await home.cli('run')).stdout).toContain('With scenario.shop.ORDERS.max.rejects=100,');
     home.override('scenario.shop.ORDERS.max.rejects=1');
     await home.cli('run');
     expect((await home.cli('rejects', 'show')).stdout).toContain('id=7,');

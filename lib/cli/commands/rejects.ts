@@ -1,4 +1,5 @@
 import { count, plural, shortened } from '../../data/wording.ts';
+import { commandText } from '../../engine/command-text.ts';
 import type { ReplayResult, WaitingRows } from '../../engine/rejects/commands.ts';
 import { selectScenario } from '../selection.ts';
 import type { Outcome, Session } from '../session.ts';
@@ -14,12 +15,20 @@ const COLUMNS: TableColumn[] = [
 ];
 
 export async function show(session: Session, name?: string, dataset?: string): Promise<Outcome> {
-  const scenario = selectScenario(await session.config(), name);
+  const config = await session.config();
+  const scenario = selectScenario(config, name);
   const agent = await session.agent();
+  const appendedFiles = config.scenarios
+    .flatMap(({ name, datasets }) => (name === scenario ? datasets : []))
+    .filter(({ source, action }) => source.kind === 'files' && !source.api && action === 'insert');
   const rejects = await agent.ask('rejects show', { scenario, dataset });
   const print = (out: Printer): void => {
     if (rejects.length === 0) out.line(NONE);
-    for (const waiting of rejects) printWaiting(out, waiting);
+    for (const waiting of rejects) {
+      printWaiting(out, waiting);
+      if (appendedFiles.some((each) => each.name === waiting.dataset))
+        out.block(2, correctionAdvice(scenario, waiting));
+    }
   };
   return { ok: true, json: { rejects }, print };
 }
@@ -65,6 +74,13 @@ function printWaiting(out: Printer, { dataset, destination, waiting, rows }: Wai
   }
   if (waiting > shown.length)
     out.block(2, styled('dim', `and ${count(waiting - shown.length)} more: --json lists up to 1,000`));
+}
+
+function correctionAdvice(scenario: string, { dataset }: WaitingRows): string {
+  return (
+    "The files' other rows are loaded, and a corrected file would append them again. " +
+    `Send only the corrected rows, in a new file, and then use ${commandText('rejects', 'discard', scenario, dataset)}.`
+  );
 }
 
 function printReplays(out: Printer, replays: ReplayResult[]): void {

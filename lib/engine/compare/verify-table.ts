@@ -1,6 +1,7 @@
 import type { Dataset } from '../../config/model.ts';
 import type { Cell } from '../../data/columns.ts';
 import { ScratchFile } from '../../data/scratch-file.ts';
+import { plural } from '../../data/wording.ts';
 import type { Finding, Verdict } from '../../state/records.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import { accumulates } from '../destinations/table-design.ts';
@@ -74,6 +75,9 @@ export async function verifyTable(
 
     if (isHistory && counts.extra > 0 && sides.mapping.keys.length === 0)
       verdict.message = 'With no key, the older versions of a row count as extra. Set keys.';
+    const surplus = counts.source - counts.destination;
+    if (dataset.action === 'merge' && surplus > 0 && verdict.keys.length + counts.pending === 0)
+      verdict.message = sharedKeys(surplus, sides);
     if (lacking.length > 0) verdict.message = `The table has no column for ${lacking.join(', ')} yet.`;
     if (verdict.keys.length === 0) return lacking.length > 0 ? { ...verdict, status: 'different' } : verdict;
     if (!repair) return { ...verdict, status: 'different' };
@@ -84,6 +88,13 @@ export async function verifyTable(
   } finally {
     scratch.close();
   }
+}
+
+function sharedKeys(surplus: number, { mapping }: Sides): string {
+  return (
+    `The source has ${plural(surplus, 'row')} more than the table, because a merge keeps one for each ` +
+    `${mapping.keys.join(', ')}. If that does not identify a row, correct keys and load a new table.`
+  );
 }
 
 function whyNoRepair({ action }: Dataset, { mapping }: Sides, { unfit }: Differences): string | undefined {

@@ -11,7 +11,7 @@ import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
-import { checkHistory } from './table-history.ts';
+import { checkHistory, checkNewTable } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import {
   createStaging,
@@ -96,6 +96,10 @@ export class TableLoad<T> {
     if (!createsInside) await begin();
     if (!this.#before.commits) table = await this.#runBefore(table);
     const rows = await this.#write(table, stagedRows);
+    if (this.#created && this.#piece.kind === 'whole') {
+      const written = { mapping: this.#map(table), rowsLoaded: rows };
+      await checkNewTable(this.#db, this.#setting, this.#destination.name, written);
+    }
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);
     if (!this.#after.commits) await runScript(this.#db, this.#after, this.#warn);

@@ -136,7 +136,7 @@ export class Intake {
     const text =
       error instanceof OutOfTime
         ? 'It cannot be loaded in the time that one run has. Split it.'
-        : messageOf(error);
+        : messageOf(error) + this.delivery.rejectsAdvice(error);
     this.#faults.push({ message: text.includes(file.name) ? text : `${file.name}: ${text}`, failedAt });
   }
 

@@ -149,7 +149,10 @@ export async function deliverRows(
   } catch (error) {
     if (!(error instanceof RefusedRow) || !locate) throw error;
     const column = error.column === undefined ? '' : `, column ${error.column}`;
-    throw terminal(`${await locate(error.row - 1)}${column}: ${error.reason}`, { cause: error });
+    throw terminal(`${await locate(error.row - 1)}${column}: ${error.reason}`, {
+      cause: error,
+      aboutRow: true,
+    });
   }
 }
 

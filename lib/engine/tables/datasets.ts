@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Action, Dataset, TableDataset, TableSelection } from '../../config/model.ts';
+import type { Action, Dataset, Destination, TableDataset, TableSelection } from '../../config/model.ts';
 import { indexOfName } from '../../data/columns.ts';
 import type { FoundTable, NamedTable } from '../../state/records.ts';
+import { datasetKey } from '../command-text.ts';
 import { namesOf } from './naming.ts';
 import { fillTableName } from './patterns.ts';
+
+type Defaults = Pick<TableSelection, 'defaults' | 'overrides'>;
 
 /** The one of these whose name refers to the table. */
 export function referringTo<T extends { name: string }>(table: NamedTable, named: T[]): T | undefined {
@@ -18,7 +21,7 @@ export function columnsNamedBy({ source, keys, masks, types }: TableDataset): st
 }
 
 /** A default that names a column holds for the tables that have it. A table's own key always holds. */
-export function datasetOf(table: FoundTable, { defaults, overrides }: TableSelection): Dataset {
+export function datasetOf(table: FoundTable, { defaults, overrides }: Defaults): Dataset {
   const settings = referringTo(table, overrides) ?? defaults;
   const columnOf = (name: string) => table.columns[indexOfName(table.columns, name)];
   const applicable = <T extends { column: string }>(all: T[], inherited: T[]): T[] =>
@@ -54,5 +57,35 @@ export function datasetOf(table: FoundTable, { defaults, overrides }: TableSelec
 /** With no key, a changed row cannot take the place of its old version, so only `replace` keeps a table true. */
 function actionFor({ action, destinations }: TableDataset, keyed: boolean): Action {
   if (keyed || action === 'insert' || action === 'replace') return action ?? 'merge';
-  return destinations.some((each) => each.kind === 'database' || each.snowflake) ? 'replace' : 'insert';
+  return destinations.some(hasTables) ? 'replace' : 'insert';
+}
+
+/** Why a table is read whole on each run, where its user would expect only the changes. */
+export function fullLoadNotice(
+  scenario: string,
+  { defaults, overrides }: Defaults,
+  table: FoundTable,
+  lastRun: FoundTable | undefined,
+): string | undefined {
+  const settings = referringTo(table, overrides) ?? defaults;
+  const field = settings.source.watermarkField;
+  if (field === undefined || settings.action === 'replace' || settings.source.alwaysFull) return undefined;
+  const key = (ending: string): string => datasetKey(scenario, table.dataset, ending);
+  if (indexOfName(table.columns, field) < 0) {
+    const wasLost =
+      lastRun && indexOfName(lastRun.columns, field) >= 0 && field === defaults.source.watermarkField;
+    return wasLost
+      ? `${table.name} no longer has the column ${field}, so each run copies it in full. If that was renamed, set ${key('high.watermark.field')}.`
+      : undefined;
+  }
+  const isReplaced = datasetOf(table, { defaults, overrides }).action === 'replace';
+  if (!isReplaced || settings.destinations.every(hasTables)) return undefined;
+  return (
+    `${table.name} has no key, so a database needs all its rows on each run, and its files get them all too. ` +
+    `Set ${key('keys')}, or ${key('action')} to insert if rows are only ever added, or to replace if this is meant.`
+  );
+}
+
+function hasTables(destination: Destination): boolean {
+  return destination.kind === 'database' || destination.snowflake !== undefined;
 }

@@ -12,7 +12,7 @@ import { Connections } from '../connections.ts';
 import type { Host } from '../host.ts';
 import { RETRY_DELAYS_MS } from '../retry.ts';
 import { refuseClashes, withoutCopies } from './clashes.ts';
-import { columnsNamedBy, datasetOf, referringTo } from './datasets.ts';
+import { columnsNamedBy, datasetOf, fullLoadNotice, referringTo } from './datasets.ts';
 import { nameDatasets, namesOf } from './naming.ts';
 import { fillTableName, idOf, selectTables } from './patterns.ts';
 
@@ -46,6 +46,16 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
     source,
   );
   checkKeys(scenario.name, tables, { found, earlier, all: source.all, warn });
+
+  for (const table of found) {
+    const notice = fullLoadNotice(
+      scenario.name,
+      tables,
+      table,
+      before.find((each) => idOf(each) === idOf(table)),
+    );
+    if (notice !== undefined && !scenario.datasets.some((dataset) => isFor(dataset, table))) warn(notice);
+  }
 
   const present = new Set(found.map(idOf));
   const gone = earlier.flatMap(({ schema, name, dataset }) =>
@@ -187,8 +197,6 @@ function checkKeys(
 /** A dataset with a query of its own takes the place of the table that it is named after. */
 function expand(scenario: Scenario, tables: TableSelection, tableList: TableList): Discovered {
   const { found } = tableList;
-  const isFor = ({ name }: Dataset, table: FoundTable): boolean =>
-    name === table.dataset || name === namesOf(table)[0];
   const declared = scenario.datasets.map((dataset) => {
     const table = found.find((each) => isFor(dataset, each));
     if (!table && /\{SCHEMA\}/i.test(dataset.table ?? '')) {
@@ -203,4 +211,8 @@ function expand(scenario: Scenario, tables: TableSelection, tableList: TableList
     .filter((table) => !declared.some((dataset) => isFor(dataset, table)))
     .map((table) => datasetOf(table, tables));
   return { ...scenario, datasets: [...declared, ...generated], tableList };
+}
+
+function isFor({ name }: Dataset, table: FoundTable): boolean {
+  return name === table.dataset || name === namesOf(table)[0];
 }
