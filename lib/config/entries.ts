@@ -1,3 +1,4 @@
+import { FORMAT_KEYS } from './keys/endpoint-keys.ts';
 import { isFormatParameter } from './keys/format-parameters.ts';
 import { type KnownKey, lookUpKey, nearestKey } from './keys/lookup.ts';
 import { sql } from './keys/value-types.ts';
@@ -100,8 +101,9 @@ function fixFor(key: string, value: string): string {
   const holdsRestOfKey = /^([\w ]+|[^\s=]+)\.[a-z.]+ *=/i.test(value);
   if (holdsRestOfKey) return 'Write a space in a name as \\u0020.';
   const nearest = nearestKey(key);
-  const isAboutFormat = key.includes('.format.') || isFormatParameter(key.slice(key.lastIndexOf('.') + 1));
-  if (!isAboutFormat || nearest.edits <= 3) return `Did you mean ${nearest.key}?`;
+  const isParameter = isFormatParameter(key.slice(key.lastIndexOf('.') + 1)) && nearest.edits > 3;
+  if (!isParameter && !Object.keys(FORMAT_KEYS).some((ending) => key.endsWith(`.format.${ending}`)))
+    return `Did you mean ${nearest.key}?`;
   const scenario = /^scenario\.[^.]+/.exec(key)?.[0] ?? 'scenario.NAME';
   return `A format is set for a whole scenario, in ${scenario}.format.connector and ${scenario}.format.connector.params.`;
 }

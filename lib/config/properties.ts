@@ -82,6 +82,11 @@ export function parseProperties(text: string): Property[] {
   return properties;
 }
 
+/** A key as it must be typed. */
+export function asWritten(key: string): string {
+  return key.replace(/[\\=:]/g, '\\$&').replaceAll(' ', '\\u0020');
+}
+
 function joinLines(written: string): string {
   return written.replace(CONTINUATION_OR_ESCAPE, '$1');
 }

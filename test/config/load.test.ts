@@ -148,6 +148,7 @@ describe('faults', () => {
     ['scenario.s.always.full=true', 'Did you mean scenario.s.DATASET.always.full?'],
     ['scenario.s.NEW CFO.full=select 1', 'as \\u0020'],
     ['scenario.s.orders.format.connector.params=headerrow=2', 'for a whole scenario, in scenario.s.format.'],
+    ['scenario.s.orders.format.max.rows.in.file=5', 'for a whole scenario'],
     ['scenario.s.orders.headerrow=2', 'for a whole scenario, in scenario.s.format.'],
     ['file.source.in.format.connector=csv', 'for a whole scenario, in scenario.NAME.format.'],
     ['scenario.s.format.conector=csv', 'Did you mean scenario.s.format.connector?'],

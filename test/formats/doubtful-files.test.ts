@@ -95,19 +95,33 @@ describe('a short first row', () => {
     );
   });
 
-  it('does not make a header of data, in a file with no title', async () => {
-    for (const number of ['2', '3'])
-      await expect(read('f.csv', 'id,item\n1,pen\n2,ink\n3,pad\n', at(number))).rejects.toThrow(
-        /looks like data, and one above it \("id", "item"\) like the header/,
-      );
-    expect((await read('f.csv', 'name,city\nAnn,Paris\nBob,Rome\n', at('2'))).warnings).toEqual([
-      expect.stringContaining('row 1 may be the header, but is skipped'),
-    ]);
+  it.each([
+    ['id,item\n1,pen\n2,ink\n3,pad\n', '2'],
+    ['id,name,note\n1,Ann,\n2,Bob,late\n3,Cy,ok\n', '3'],
+    [',name,qty\n0,Ann,5\n1,Bob,6\n', '2'],
+    ['id\n1\n2\n3\n', '2'],
+    ['name,city\nAnn,Paris\nBob,Rome\n', '2'],
+  ])('makes no header of data in %j, whatever headerrow says', async (content, number) => {
+    await expect(read('f.csv', content, at(number))).rejects.toThrow(`line ${number}: this row (`);
+  });
+
+  it('is the upper of two header rows, if the user insists or the table says so', async () => {
+    const content = 'Site,Month\nshop,1\nRome,5\n';
+    await expect(read('f.csv', content, at('2'))).rejects.toThrow('add firstrow=false');
     const targetColumns = columnsOf({ shop: 'text', 1: 'text' });
-    expect(await read('f.csv', 'Site,Month\nshop,1\nRome,5\n', { ...at('2'), targetColumns })).toMatchObject({
-      rows: [['Rome', '5']],
-      warnings: [],
-    });
+    for (const options of [at('2', { firstrow: 'false' }), { ...at('2'), targetColumns }])
+      expect(await read('f.csv', content, options)).toMatchObject({ rows: [['Rome', '5']], warnings: [] });
+  });
+
+  it("is not outdone by a value that equals a column's name, nor by a header that was sorted down", async () => {
+    const targetColumns = columnsOf({ name: 'text', role: 'text' });
+    expect((await read('f.csv', 'name,role\nAnn,role\n', { ...at('2'), targetColumns })).rows).toEqual([
+      ['Ann', 'role'],
+    ]);
+    for (const options of [at('1'), {}])
+      await expect(
+        read('f.csv', 'Ann,cook\nBob,clerk\nname,role\nZoe,cook\n', { ...options, targetColumns }),
+      ).rejects.toThrow('looks like data, but lies above the header');
   });
 
   it("is loaded as data with a warning, if firstrow says so and it names the table's columns", async () => {
@@ -328,4 +342,33 @@ it('counts one field in the singular', async () => {
   await expect(read('f.csv', 'a,b\n1,2\n3\n')).rejects.toThrow(
     'the row has 1 field, and the file has 2 columns',
   );
+});
+
+describe('a row that may be no data', () => {
+  it.each([
+    ['item,price\npen,1.5\nink,2.5\nTotal,4\n', 'line 4: this row is loaded as data. If it holds totals'],
+    ['item,price\n,EUR\npen,1.5\nink,2.5\n', 'row 2 is loaded as data, but is unlike'],
+    [
+      'Details,,Values,\nid,item,price,day\n1,pen,1.5,2026-01-31\n2,ink,2.5,2026-02-01\n',
+      'row 2 is loaded as data',
+    ],
+  ])('earns a warning where it shapes a new table: %j', async (content, warning) => {
+    expect((await read('f.csv', content)).warnings).toEqual([expect.stringContaining(warning)]);
+  });
+
+  it.each(['item,price\nTotal,1.5\nink,2.5\n', 'item,price\npen,n/a\nink,2.5\npad,3\n'])(
+    'earns none in %j',
+    async (content) => {
+      expect((await read('f.csv', content)).warnings).toEqual([]);
+    },
+  );
+
+  it.each([
+    ['id;v\n1;1.234\n', { kind: 'decimal' }],
+    ['id;v\n1;2.000\n', { kind: 'integer', bits: 32 }],
+    ['id;v\n1;03/04/2026\n', { kind: 'date' }],
+  ] as const)('is not set aside if only its meaning is open: %j', async (content, type) => {
+    const options = { targetColumns: [{ name: 'v', type, nullable: true }], reject() {} };
+    await expect(read('f.csv', content, options)).rejects.toThrow('may mean');
+  });
 });

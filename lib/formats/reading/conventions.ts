@@ -6,7 +6,7 @@ import {
   type CanonicalCheck,
   type Shortcut,
 } from '../values/canonical-check.ts';
-import { BadValue } from '../values/conversion.ts';
+import { Unsettled } from '../values/conversion.ts';
 import { datePatterns, type DatePattern, type DatePatterns } from '../values/date-pattern.ts';
 import { readMoment } from '../values/loose-moments.ts';
 import {
@@ -124,7 +124,7 @@ export class Conventions {
     return kind || !this.#table.ours || readings[0] === text ? readings : NO_READINGS;
   }
 
-  /** The one meaning of a value in a column. Throws `NeedsSurvey`, or `BadValue` if the file does not tell. */
+  /** The one meaning of a value in a column. Throws `NeedsSurvey`, or `Unsettled` if the file does not tell. */
   resolve(readings: Readings, column: number, type: LogicalType): string | undefined {
     const topic = TOPICS[type.kind];
     const [first, second] = readings;
@@ -134,7 +134,7 @@ export class Conventions {
       const relied = this.#relied[column];
       if (relied === undefined || readings[relied] !== undefined) return first ?? second;
       const doubt = 'is spelt in another way than values above it, so it is not sure what those mean';
-      throw new BadValue(doubt, 'Spell them all in one way');
+      throw new Unsettled(doubt, 'Spell them all in one way');
     }
     const choice =
       this.#choose(topic, column) ??
@@ -142,7 +142,7 @@ export class Conventions {
     if (choice !== undefined) return readings[choice];
     const [one, other] =
       topic === 'number' ? ['decimal=.', 'decimal=,'] : ['date=dd/MM/yyyy', 'date=MM/dd/yyyy'];
-    throw new BadValue(
+    throw new Unsettled(
       `may mean ${first} or ${second}`,
       `Set ${one} or ${newSetting(this.#reading.settings, other)}`,
     );

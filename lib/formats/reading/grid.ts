@@ -9,6 +9,7 @@ import {
   fullHeaderAbove,
   hasDataAbove,
   isBlank,
+  isUnlikeRest,
   looksLikeData,
   rivalHeader,
   rowBelowTitles,
@@ -28,8 +29,8 @@ export interface GridLayout {
   skip: number;
   /** Rows with text in them that come before the header. */
   titles: number;
-  /** A parameter was obeyed, though this row may be the header: one that `headerrow` skips, or `firstrow` loads. */
-  unusedHeader?: number;
+  /** A row that is loaded as data, though it may belong to the header. */
+  oddRow?: { kind: 'names' | 'second header'; number: number };
   /** Why the file cannot be read in this way until the user says so. */
   doubt?: Doubt;
 }
@@ -82,14 +83,18 @@ export function findLayout(
   if (header === false && !isStated) {
     const row = sample[Math.max(first, 0)] ?? [];
     const isNamed = !ours && first >= 0 && countNames(row, targetColumns) === extentOf(row);
-    return { ...headerless(row.length, 0), ...(isNamed && { unusedHeader: numbers[first] }) };
+    return {
+      ...headerless(row.length, 0),
+      oddRow: isNamed ? { kind: 'names', number: numbers[first]! } : undefined,
+    };
   }
   if (first < 0) return NO_TABLE;
   const matched = rowOfNames(ours || described ? sample.slice(0, first + 1) : sample, targetColumns);
   if (isStated) {
     // One setting serves all of a scenario's files, and they need not all have titles.
-    const namesTable = countNames(sample[numbers.indexOf(headerRow)] ?? [], targetColumns) > 0;
-    if (namesTable || matched === undefined) return statedLayout(sample, numbers, headerRow, namesTable);
+    const named = countNames(sample[numbers.indexOf(headerRow)] ?? [], targetColumns);
+    if (matched === undefined || named >= countNames(sample[matched]!, targetColumns))
+      return statedLayout(sample, numbers, headerRow, header === true || targetColumns.length > 0);
   }
   const index = matched ?? (ours || described ? first : rowBelowTitles(sample, first));
   const row = sample[index]!;
@@ -97,6 +102,8 @@ export function findLayout(
   if (header === undefined && matched === undefined && isData)
     return headerless(row.length, ours ? 0 : index);
   const layout = headedBy(sample, index, ours);
+  if (!ours && targetColumns.length === 0 && isUnlikeRest(sample, index + 1))
+    layout.oddRow = { kind: 'second header', number: numbers[index + 1]! };
   if (index === first) return layout;
   const doubted = (kind: 'data above' | 'two headers', above: number): GridLayout => {
     const numbered = (at: number) => ({ number: numbers[at]!, cells: sample[at]! });
@@ -108,14 +115,14 @@ export function findLayout(
   return rival === undefined ? layout : doubted('two headers', rival);
 }
 
-function statedLayout(sample: Cell[][], numbers: number[], number: number, namesTable: boolean): GridLayout {
+/** `isSure` if the user insists, or if a table will refuse names that are not its own. */
+function statedLayout(sample: Cell[][], numbers: number[], number: number, isSure: boolean): GridLayout {
   const index = numbers.indexOf(number);
   const row = sample[index] ?? [];
   if (extentOf(row) === 0) return { ...NO_TABLE, doubt: { kind: 'no header', number } };
   const layout = { ...headedBy(sample, index, false), titles: 0 };
-  const above = namesTable ? undefined : fullHeaderAbove(sample, index);
+  const above = isSure ? undefined : fullHeaderAbove(sample, index);
   if (above === undefined) return layout;
-  if (!row.some(looksLikeData)) return { ...layout, unusedHeader: numbers[above] };
   const rows = { above: { number: numbers[above]!, cells: sample[above]! }, header: { number, cells: row } };
   return { ...layout, doubt: { kind: 'data as header', ...rows } };
 }
@@ -171,8 +178,8 @@ export function refuseDoubt(
   if (doubt.kind === 'data as header') {
     throw new BadFile(
       place(header.number),
-      `this row${shown(header)} looks like data, and one above it${shown(above)} like the header. ` +
-        `Correct ${setting('headerrow')}, or give this file a scenario of its own. If this row is the header, create the table first`,
+      `this row${shown(header)} may be data, since one above it${shown(above)} could be the header. ` +
+        `If so, correct ${setting('headerrow')}, or load a file with titles first. If this row is the header, add firstrow=false`,
     );
   }
   const asTitle = `set ${newSetting(settings, `headerrow=${header.number}`)}`;
@@ -193,11 +200,13 @@ function beginningOf(cells: Cell[]): string {
 
 export function reportLayout(reading: Reading, layout: GridLayout, header: boolean | undefined): void {
   const { file, settings, warn } = reading;
-  if (layout.unusedHeader !== undefined) {
-    const fate = layout.positional
-      ? `names the table's columns, but is loaded as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}`
-      : `may be the header, but is skipped, and the columns are named ${beginningOf(layout.names)}. Check ${setting('headerrow')}`;
-    warn(`${file.name}: row ${layout.unusedHeader} ${fate}.`);
+  if (layout.oddRow) {
+    const { kind, number } = layout.oddRow;
+    warn(
+      kind === 'names'
+        ? `${file.name}: row ${number} names the table's columns, but is loaded as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`
+        : `${file.name}: row ${number} is loaded as data, but is unlike the rows below it, so their columns become text. If it holds units or more names, remove it and create the table anew.`,
+    );
   }
   if (layout.titles > 0) {
     warn(

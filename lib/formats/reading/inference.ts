@@ -7,7 +7,8 @@ import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
 import { CommaEvidence } from './comma-lists.ts';
 import type { Conventions } from './conventions.ts';
-import type { Hint, Reading, Table } from './table.ts';
+import type { PlacedBatch, Hint, Reading, Table } from './table.ts';
+import { looksLikeTotals } from './titles.ts';
 
 const TEXT: LogicalType = { kind: 'text' };
 const INTEGER: LogicalType = { kind: 'integer', bits: 64 };
@@ -29,8 +30,17 @@ export async function inferTypes(
 ): Promise<LogicalType[]> {
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
   const mayBeNumeric = guessers.map(Boolean);
-  if (guessers.some(Boolean))
-    for await (const { batch } of table.scan(mayBeNumeric)) observe(batch, guessers);
+  let last: PlacedBatch | undefined;
+  if (guessers.some(Boolean)) {
+    for await (const placed of table.scan(mayBeNumeric)) {
+      observe(placed.batch, guessers);
+      if (placed.batch.rowCount > 0) last = placed;
+    }
+  }
+  if (last && !table.ours && looksLikeTotals(last.batch.slice(last.batch.rowCount - 1).rows()[0]!))
+    warn(
+      `${table.place(last.positions.at(-1)!)}: this row is loaded as data. If it holds totals, remove it and create the table anew.`,
+    );
   const types = known.map((type, column) => type ?? guessers[column]!.conclude(table.hints?.[column]));
   const shownMarks = new Set(guessers.map((guesser, column) => guesser?.shownMark(types[column]!)));
   const keepLists = (isSuspect: (type: LogicalType) => boolean): void => {

@@ -8,6 +8,7 @@ const NO_VALUE = /^(|-+|\?+|#?n\/?a|n\.a\.|null|\\N|nan|none|nil|unknown|missing
 const CODE = /^(?=.*[\d@])\S+$|^(true|false)$/i;
 const COMMENT = /^(#|\/\/) ?\p{L}/u;
 const DATED_WORDS = /\p{L} .*\b(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})/u;
+const TOTALS = /^((grand )?totals?|sum|summe|gesamt|totaal|totale):?$/i;
 /** Allows for a footer or a stray word. */
 const MOST_OF_A_COLUMN = 0.9;
 /** One odd cell, such as `retired` above ages, is common in data. Two in one row, above several values, are not. */
@@ -74,22 +75,42 @@ export function rivalHeader(sample: Cell[][], index: number): number | undefined
 
 /** A row above this one that could name all of its columns, with no empty row between. */
 export function fullHeaderAbove(sample: Cell[][], index: number): number | undefined {
+  const top = sample.slice(0, index).findLastIndex((row) => extentOf(row) === 0) + 1;
   const width = extentOf(sample[index]!);
-  const top = sample.slice(0, index).findLastIndex((row) => extentOf(row) < width) + 1;
-  const row = sample[top]!.slice(0, width);
-  return top < index && width > 1 && !row.some((cell) => isBlank(cell) || looksLikeData(cell))
-    ? top
-    : undefined;
+  const found = sample
+    .slice(top, index)
+    .findIndex((row) => extentOf(row) >= width && !row.some(looksLikeData));
+  return found < 0 ? undefined : top + found;
 }
 
 /** Whether the row just above a header has its numbers and dates where the row below does, as after a sort. */
 export function hasDataAbove(sample: Cell[][], index: number): boolean {
   const [above = [], below = []] = [sample[index - 1], sample[index + 1]];
+  const width = extentOf(sample[index]!);
+  const isFull = width > 1 && extentOf(below) > 0 && !above.slice(0, width).some(isBlank);
   return (
-    above.some(looksLikeData) &&
-    extentOf(above) === extentOf(sample[index]!) &&
+    (isFull || above.some(looksLikeData)) &&
+    extentOf(above) === width &&
     above.every((cell, column) => looksLikeData(cell) === looksLikeData(below[column]))
   );
+}
+
+/** Whether a row has no number or date, and other text where the rows below have them, as a row of units does. */
+export function isUnlikeRest(sample: Cell[][], index: number): boolean {
+  const [row = [], ...below] = sample.slice(index).map(textsOf);
+  const holdsValues = (column: number) => {
+    const values = below.map((each) => each[column] ?? '').filter((text) => !NO_VALUE.test(text));
+    return values.length > 1 && values.every(looksLikeData);
+  };
+  return (
+    !row.some((text) => isValue(text)) &&
+    row.some((text, column) => !NO_VALUE.test(text) && holdsValues(column))
+  );
+}
+
+/** Whether a row begins as a spreadsheet's row of totals does. */
+export function looksLikeTotals(row: Cell[]): boolean {
+  return TOTALS.test(textsOf(row).find(Boolean) ?? '') && row.some(looksLikeData);
 }
 
 function textsOf(row: Cell[]): string[] {

@@ -2,10 +2,10 @@ import { BatchEdit } from '../../data/batch-edit.ts';
 import { decodeCell, encodeCell, type Batches, type RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column, type LogicalType } from '../../data/columns.ts';
 import type { CanonicalCheck, Shortcut } from '../values/canonical-check.ts';
-import { BadValue, convertValue, type ValueContext } from '../values/conversion.ts';
+import { BadValue, Unsettled, convertValue, type ValueContext } from '../values/conversion.ts';
 import { withoutSurePoint } from '../values/loose-numbers.ts';
 import { NeedsSurvey, isNumeric, type Conventions } from './conventions.ts';
-import { UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
+import { BadFile, UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
 
 const SHOWN_CHARACTERS = 60;
 
@@ -85,6 +85,7 @@ export class TypedRows {
         if (!(error instanceof BadValue)) throw error;
         const place = `${this.#table.place(placed.positions[row]!)}, column ${column + 1} (${name})`;
         const value = indexOfName(this.#hidden, name) < 0 ? shown(withoutSurePoint(text)) : 'the value';
+        if (error instanceof Unsettled) throw new BadFile(place, `${value} ${error.message}`);
         const fault = new UnfitValue(place, `${value} ${error.message}`);
         if (!this.#reject) throw fault;
         if (!faults.has(row))

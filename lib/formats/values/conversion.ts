@@ -20,6 +20,9 @@ export class BadValue extends Error {
   }
 }
 
+/** The file does not tell what a value means. Its row is not set aside, because a replay could not tell either. */
+export class Unsettled extends BadValue {}
+
 /** What a value's file and column add to its meaning. */
 export interface ValueContext {
   /** Canonical decimal text, or undefined if it is no number. */
