@@ -1,4 +1,5 @@
 /** Commands and keys as a message spells them: ready to be typed. */
+import { asWritten } from '../config/properties.ts';
 import type { Setting } from './job.ts';
 
 type Subject = Pick<Setting, 'scenario' | 'dataset'>;
@@ -14,7 +15,7 @@ function quoted(word: string): string {
 }
 
 export function datasetKey(scenario: string, dataset: string, ending: string): string {
-  return `scenario.${scenario}.${dataset}.${ending}`.replaceAll(' ', '\\u0020');
+  return asWritten(`scenario.${scenario}.${dataset}.${ending}`);
 }
 
 /** Name the destination if the fault is its own, or the healthy ones are loaded again too. */
@@ -22,16 +23,13 @@ export function resetCommand({ scenario, dataset }: Subject, destination?: strin
   return commandText('state', 'reset', scenario.name, dataset.name, ...only(destination));
 }
 
-export function reloadAdvice(subject: Subject, destination: string): string {
-  return `To load them, ${reloadSteps(subject, destination)}.`;
-}
-
 /** How to get all rows into a table that has only the latest. A reset alone would append those again. */
-export function reloadSteps(subject: Subject, destination: string): string {
+export function reloadAdvice(subject: Subject, destination: string): string {
   const { action, source } = subject.dataset;
   const reset = resetCommand(subject, destination);
-  if (source.kind === 'files' && source.action === 'move') return `put their files back and use ${reset}`;
-  return `${action === 'insert' ? 'empty the table and ' : ''}use ${reset}`;
+  if (source.kind === 'files' && source.action === 'move')
+    return `To load them, put their files back and use ${reset}.`;
+  return `To load them, ${action === 'insert' ? 'empty the table and ' : ''}use ${reset}.`;
 }
 
 export function setCommand({ scenario, dataset }: Subject, destination?: string): string {

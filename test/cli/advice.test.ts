@@ -246,6 +246,15 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     expect((await home.cli('run')).stdout).toContain(`set headerrow=2 in ${key}.`);
   });
 
+  test('keys that cost rows of a moved file are told, with no advice to drop what is left', async () => {
+    const home = await inbox(
+      'file.source.in.action=move\nscenario.hr.people.action=merge\nscenario.hr.people.keys=city',
+    );
+    await home.copy.sql('create table people (id int, city text)');
+    home.drop('a.csv', 'id,city\n1,A\n2,A\n3,B\n');
+    expect((await home.cli('run')).stderr).toMatch(/got 2 rows from 3 rows, .* correct keys\.$/m);
+  });
+
   test("the advice for a file's refused rows doubles none", async () => {
     const home = await inbox();
     await home.copy.sql('create table people (id int, name varchar(3))');
@@ -253,6 +262,11 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     const [, setting] = /With (\S+), such rows are set aside/.exec((await home.cli('run')).stdout)!;
     home.override(setting!);
     await home.cli('run');
+    home.override(
+      `${setting}\nscenario.hr.people.destinations=copy,files\ndestination.files.transport=file\ndestination.files.url=out`,
+    );
+    expect((await home.cli('rejects', 'show')).stdout).toContain('Insert the corrected rows yourself');
+    home.override(setting!);
     const [, advised] = /only the corrected rows, in a new file, and then use `(.*)`/.exec(
       (await home.cli('rejects', 'show')).stdout,
     )!;

@@ -1,3 +1,4 @@
+import type { Dataset } from '../../config/model.ts';
 import { count, plural, shortened } from '../../data/wording.ts';
 import { commandText } from '../../engine/command-text.ts';
 import type { ReplayResult, WaitingRows } from '../../engine/rejects/commands.ts';
@@ -26,8 +27,8 @@ export async function show(session: Session, name?: string, dataset?: string): P
     if (rejects.length === 0) out.line(NONE);
     for (const waiting of rejects) {
       printWaiting(out, waiting);
-      if (appendedFiles.some((each) => each.name === waiting.dataset))
-        out.block(2, correctionAdvice(scenario, waiting));
+      const appended = appendedFiles.find((each) => each.name === waiting.dataset);
+      if (appended) out.block(2, correctionAdvice(scenario, appended, waiting.destination));
     }
   };
   return { ok: true, json: { rejects }, print };
@@ -76,11 +77,14 @@ function printWaiting(out: Printer, { dataset, destination, waiting, rows }: Wai
     out.block(2, styled('dim', `and ${count(waiting - shown.length)} more: --json lists up to 1,000`));
 }
 
-function correctionAdvice(scenario: string, { dataset }: WaitingRows): string {
-  return (
-    "The files' other rows are loaded, and a corrected file would append them again. " +
-    `Send only the corrected rows, in a new file, and then use ${commandText('rejects', 'discard', scenario, dataset)}.`
-  );
+function correctionAdvice(scenario: string, { name, destinations }: Dataset, destination: string): string {
+  // A new file would also go to the destinations that took the row.
+  const how =
+    destinations.length > 1
+      ? 'Insert the corrected rows yourself'
+      : 'Send only the corrected rows, in a new file';
+  const discard = commandText('rejects', 'discard', scenario, name, '--destination', destination);
+  return `The files' other rows are loaded, and a corrected file would append them again. ${how}, and then use ${discard}.`;
 }
 
 function printReplays(out: Printer, replays: ReplayResult[]): void {

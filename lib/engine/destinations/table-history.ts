@@ -5,7 +5,7 @@ import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { rowCount } from '../../databases/sql.ts';
 import type { Position } from '../../state/records.ts';
-import { reloadAdvice, reloadSteps, resetCommand, setCommand } from '../command-text.ts';
+import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
 import { appendsAllAgain, runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
@@ -52,20 +52,26 @@ export async function checkHistory<T>(
   );
 }
 
-/** A merge keeps one row for each key, so keys that do not identify a row show as a new table that is too short. */
-export async function checkNewTable(
+/** A merge keeps one row for each key, so keys that do not identify a row leave a table shorter than its first load. */
+export async function checkFirstMerge(
   db: Database,
   setting: Setting,
   destination: string,
-  { mapping, rowsLoaded }: { mapping: Mapping; rowsLoaded: number },
+  { mapping, rowsLoaded, isNew }: { mapping: Mapping; rowsLoaded: number; isNew: boolean },
 ): Promise<void> {
-  if (setting.dataset.action !== 'merge' || !mapping.sequence) return;
+  const { action, source } = setting.dataset;
+  if (action !== 'merge' || !mapping.sequence) return;
   const kept = await rowsIn(db, mapping.table);
   if (kept >= rowsLoaded) return;
+  // A moved file is gone, so the table may hold all that is left of it.
+  const isMoved = source.kind === 'files' && source.action === 'move';
+  const steps = isMoved
+    ? ''
+    : `${isNew ? ', drop the table,' : ''} and use ${resetCommand(setting, destination)}`;
   const message =
     `${displayName(mapping.table)} got ${plural(kept, 'row')} from ${plural(rowsLoaded, 'row')}, because a merge ` +
-    `keeps one for each ${mapping.keys.join(', ')}. If that does not identify a row, correct keys, drop the table`;
-  setting.notify('warning', `${message}, and ${reloadSteps(setting, destination)}.`, destination);
+    `keeps one for each ${mapping.keys.join(', ')}. If that does not identify a row, correct keys${steps}.`;
+  setting.notify('warning', message, destination);
 }
 
 async function rowsIn(db: Database, table: TableName): Promise<number> {

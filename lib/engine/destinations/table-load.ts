@@ -3,6 +3,7 @@ import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
+import type { Position } from '../../state/records.ts';
 import { resetCommand } from '../command-text.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
 import { applyOrNameCulprit } from '../rejects/culprit.ts';
@@ -11,7 +12,7 @@ import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
-import { checkHistory, checkNewTable } from './table-history.ts';
+import { checkHistory, checkFirstMerge } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import {
   createStaging,
@@ -96,9 +97,9 @@ export class TableLoad<T> {
     if (!createsInside) await begin();
     if (!this.#before.commits) table = await this.#runBefore(table);
     const rows = await this.#write(table, stagedRows);
-    if (this.#created && this.#piece.kind === 'whole') {
-      const written = { mapping: this.#map(table), rowsLoaded: rows };
-      await checkNewTable(this.#db, this.#setting, this.#destination.name, written);
+    if (this.#piece.kind === 'whole' && !(this.#load.checkpoint.value as Position).loaded) {
+      const written = { mapping: this.#map(table), rowsLoaded: rows, isNew: this.#created };
+      await checkFirstMerge(this.#db, this.#setting, this.#destination.name, written);
     }
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);
