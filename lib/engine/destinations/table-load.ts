@@ -12,7 +12,7 @@ import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
-import { checkHistory, checkFirstMerge } from './table-history.ts';
+import { checkFirstMerge, checkHistory } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import {
   createStaging,

@@ -6,10 +6,9 @@ import {
   cutToWidth,
   findLayout,
   keepsEmptyRows,
-  refuseDoubt,
-  reportLayout,
   statedHeaderRow,
 } from '../reading/grid.ts';
+import { refuseDoubt, reportLayout } from '../reading/layout-notices.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';

@@ -1,7 +1,7 @@
 import type { Cell, Column } from '../../data/columns.ts';
 import type { FormatSettings } from '../../config/model.ts';
-import { plural, shortened } from '../../data/wording.ts';
-import { badParameter, booleanParameter, newSetting, setting, textParameter } from '../parameters.ts';
+import { plural } from '../../data/wording.ts';
+import { badParameter, booleanParameter, newSetting, textParameter } from '../parameters.ts';
 import { looseName, madeUpName } from './names.ts';
 import { BadFile, type Reading } from './table.ts';
 import {
@@ -17,8 +17,6 @@ import {
 
 /** How many rows are looked at to find the header. */
 export const SAMPLE_ROWS = 100;
-const NAMES_SHOWN = 3;
-const CHARACTERS_SHOWN = 40;
 const LAST_HEADER_ROW = 1000;
 
 /** Where the table lies in a text file or a sheet. */
@@ -37,7 +35,7 @@ export interface GridLayout {
 
 const NO_TABLE: GridLayout = { names: [], positional: false, skip: 0, titles: 0 };
 
-interface NumberedRow {
+export interface NumberedRow {
   number: number;
   cells: Cell[];
 }
@@ -161,64 +159,6 @@ function rowOfNames(sample: Cell[][], targets: Column[]): number | undefined {
     sample.slice(0, index).every((above) => extentOf(above) < Math.max(extentOf(row), 2));
   const isHeader = most * 2 >= row.filter((cell) => !isBlank(cell)).length && (most > 1 || standsOut());
   return most > 0 && isHeader ? index : undefined;
-}
-
-/** Stops where a guess at the header could lose a row. */
-export function refuseDoubt(
-  { settings, hiddenColumns = [] }: Reading,
-  { doubt }: GridLayout,
-  place: (number: number) => string,
-): void {
-  if (!doubt) return;
-  if (doubt.kind === 'no header')
-    throw new BadFile(place(doubt.number), `no header begins here. Correct ${setting('headerrow')}`);
-  const { above, header } = doubt;
-  // Which column a value belongs to is not known yet, so any may be a hidden one.
-  const shown = ({ cells }: NumberedRow) => (hiddenColumns.length > 0 ? '' : ` (${beginningOf(cells)})`);
-  if (doubt.kind === 'data as header') {
-    throw new BadFile(
-      place(header.number),
-      `this row${shown(header)} may be data, since one above it${shown(above)} could be the header. ` +
-        `If so, correct ${setting('headerrow')}, or load a file with titles first. If this row is the header, add firstrow=false`,
-    );
-  }
-  const asTitle = `set ${newSetting(settings, `headerrow=${header.number}`)}`;
-  throw new BadFile(
-    place(above.number),
-    doubt.kind === 'data above'
-      ? `this row${shown(above)} looks like data, but lies above the header. ` +
-          `If it is data, move the header to the top. If it is a title, ${asTitle}`
-      : `this row${shown(above)} may be the header, or a title above the header${shown(header)}. ` +
-          `If it is the header, set headerrow=${above.number}. If it is a title, ${asTitle}`,
-  );
-}
-
-function beginningOf(cells: Cell[]): string {
-  const texts = cells.filter((cell) => !isBlank(cell)).slice(0, NAMES_SHOWN);
-  return texts.map((text) => JSON.stringify(shortened(text!.trim(), CHARACTERS_SHOWN))).join(', ');
-}
-
-export function reportLayout(reading: Reading, layout: GridLayout, header: boolean | undefined): void {
-  const { file, settings, warn } = reading;
-  if (layout.oddRow) {
-    const { kind, number } = layout.oddRow;
-    warn(
-      kind === 'names'
-        ? `${file.name}: row ${number} names the table's columns, but is loaded as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`
-        : `${file.name}: row ${number} is loaded as data, but is unlike the rows below it, so their columns become text. If it holds units or more names, remove it and create the table anew.`,
-    );
-  }
-  if (layout.titles > 0) {
-    warn(
-      `${file.name}: skipped ${plural(layout.titles, 'title row')} above the header, which begins ` +
-        `${beginningOf(layout.names)}. If the header is another row, set ${newSetting(settings, 'headerrow')}.`,
-    );
-  }
-  if (layout.positional && header === undefined) {
-    warn(
-      `${file.name}: the first row is read as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`,
-    );
-  }
 }
 
 export function keepsEmptyRows({ settings }: Reading, ours: boolean): boolean {

@@ -7,7 +7,7 @@ import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
 import { CommaEvidence } from './comma-lists.ts';
 import type { Conventions } from './conventions.ts';
-import type { PlacedBatch, Hint, Reading, Table } from './table.ts';
+import type { Hint, PlacedBatch, Reading, Table } from './table.ts';
 import { looksLikeTotals } from './titles.ts';
 
 const TEXT: LogicalType = { kind: 'text' };
@@ -39,7 +39,7 @@ export async function inferTypes(
   }
   if (last && !table.ours && looksLikeTotals(last.batch.slice(last.batch.rowCount - 1).rows()[0]!))
     warn(
-      `${table.place(last.positions.at(-1)!)}: this row is loaded as data. If it holds totals, remove it and create the table anew.`,
+      `${table.place(last.positions.at(-1)!)}: this row is loaded as data. If it holds totals, delete it from the table, and leave it out of later files.`,
     );
   const types = known.map((type, column) => type ?? guessers[column]!.conclude(table.hints?.[column]));
   const shownMarks = new Set(guessers.map((guesser, column) => guesser?.shownMark(types[column]!)));

@@ -7,12 +7,11 @@ import {
   emptyRowsWarning,
   findLayout,
   keepsEmptyRows,
-  refuseDoubt,
-  reportLayout,
   statedHeaderRow,
   type GridFacts,
   type GridLayout,
 } from '../reading/grid.ts';
+import { refuseDoubt, reportLayout } from '../reading/layout-notices.ts';
 import { headOf } from '../reading/head.ts';
 import { LIMITS, ROW_TOO_LARGE } from '../reading/limits.ts';
 import { matchNames } from '../reading/names.ts';
