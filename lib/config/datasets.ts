@@ -4,3 +4,7 @@ import type { Dataset, Scenario, TableDataset } from './model.ts';
 export function datasetsAndDefaults({ datasets, tables }: Scenario): (Dataset | TableDataset)[] {
   return tables ? [...datasets, tables.defaults, ...tables.overrides] : datasets;
 }
+
+export function movesFiles({ source }: Dataset): boolean {
+  return source.kind === 'files' && source.action === 'move';
+}

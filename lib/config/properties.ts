@@ -82,11 +82,6 @@ export function parseProperties(text: string): Property[] {
   return properties;
 }
 
-/** A key as it must be typed. */
-export function asWritten(key: string): string {
-  return key.replace(/[\\=:]/g, '\\$&').replaceAll(' ', '\\u0020');
-}
-
 function joinLines(written: string): string {
   return written.replace(CONTINUATION_OR_ESCAPE, '$1');
 }
@@ -128,4 +123,9 @@ export function escapeValue(value: string): string {
   return value.replace(/\\|^[ =:]| $|[^ -~]/g, (char) =>
     /[ -~]/.test(char) ? `\\${char}` : `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
+}
+
+/** A key as it must be typed. */
+export function escapeKey(key: string): string {
+  return key.replace(/[\\=:]/g, '\\$&').replaceAll(' ', '\\u0020');
 }

@@ -1,5 +1,6 @@
 /** Commands and keys as a message spells them: ready to be typed. */
-import { asWritten } from '../config/properties.ts';
+import { movesFiles } from '../config/datasets.ts';
+import { escapeKey } from '../config/properties.ts';
 import type { Setting } from './job.ts';
 
 type Subject = Pick<Setting, 'scenario' | 'dataset'>;
@@ -15,7 +16,7 @@ function quoted(word: string): string {
 }
 
 export function datasetKey(scenario: string, dataset: string, ending: string): string {
-  return asWritten(`scenario.${scenario}.${dataset}.${ending}`);
+  return escapeKey(`scenario.${scenario}.${dataset}.${ending}`);
 }
 
 /** Name the destination if the fault is its own, or the healthy ones are loaded again too. */
@@ -25,11 +26,10 @@ export function resetCommand({ scenario, dataset }: Subject, destination?: strin
 
 /** How to get all rows into a table that has only the latest. A reset alone would append those again. */
 export function reloadAdvice(subject: Subject, destination: string): string {
-  const { action, source } = subject.dataset;
+  const { dataset } = subject;
   const reset = resetCommand(subject, destination);
-  if (source.kind === 'files' && source.action === 'move')
-    return `To load them, put their files back and use ${reset}.`;
-  return `To load them, ${action === 'insert' ? 'empty the table and ' : ''}use ${reset}.`;
+  if (movesFiles(dataset)) return `To load them, put their files back and use ${reset}.`;
+  return `To load them, ${dataset.action === 'insert' ? 'empty the table and ' : ''}use ${reset}.`;
 }
 
 export function setCommand({ scenario, dataset }: Subject, destination?: string): string {

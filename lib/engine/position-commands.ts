@@ -85,9 +85,9 @@ export async function resetPosition(
   selection: Selection,
 ): Promise<PositionView[]> {
   const { dataset, selected } = select(scenario, selection);
-  const before = await showPositions(host, scenario, dataset.name);
+  const appended = appendsAllAgain(dataset) ? await showPositions(host, scenario, dataset.name) : [];
   await editPositions(host, scenario, [{ ...selected, loaded: false }]);
-  for (const { destination, loaded, unfinished } of appendsAllAgain(dataset) ? before : []) {
+  for (const { destination, loaded, unfinished } of appended) {
     const isTable = databaseOf(findNamed('destination', dataset.destinations, destination)) !== undefined;
     if (!isTable || !(loaded || unfinished) || (selected.destination ?? destination) !== destination)
       continue;

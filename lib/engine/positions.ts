@@ -1,3 +1,4 @@
+import { movesFiles } from '../config/datasets.ts';
 import type { Dataset, Scenario } from '../config/model.ts';
 import { applyEdit, type PositionEdit } from '../state/position-edit.ts';
 import { keys, type Checkpoint, type Position } from '../state/records.ts';
@@ -48,8 +49,4 @@ export async function applyEdits(
   }
   await host.sheet?.write(scenario, lease, edits);
   return edits;
-}
-
-function movesFiles({ source }: Dataset): boolean {
-  return source.kind === 'files' && source.action === 'move';
 }

@@ -5,7 +5,7 @@ import { nearestKey } from '../keys/lookup.ts';
 import { DATASET_KEYS, SCENARIO_KEYS } from '../keys/scenario-keys.ts';
 import type { FormatSettings, Scenario, TableSelection } from '../model.ts';
 import { likelyMeant } from '../problems.ts';
-import { asWritten } from '../properties.ts';
+import { escapeKey } from '../properties.ts';
 import type { Reader } from '../reader.ts';
 import { Section } from '../section.ts';
 import { buildDataset, buildTableDataset } from './dataset.ts';
@@ -120,7 +120,7 @@ function buildFormat({ reader, prefix }: ScenarioKeys): FormatSettings {
   return {
     ...keys.get('connector'),
     parameters,
-    parametersKey: asWritten(keys.entry('connector.params')?.key ?? `${keys.prefix}.connector.params`),
+    parametersKey: escapeKey(keys.entry('connector.params')?.key ?? `${keys.prefix}.connector.params`),
     maxRowsInFile: keys.get('max.rows.in.file') || undefined,
   };
 }

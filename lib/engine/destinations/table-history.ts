@@ -1,15 +1,16 @@
+import { movesFiles } from '../../config/datasets.ts';
 import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import { plural } from '../../data/wording.ts';
 import type { Database, Table } from '../../databases/database.ts';
-import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
-import { rowCount } from '../../databases/sql.ts';
+import { displayName } from '../../databases/dialect.ts';
 import type { Position } from '../../state/records.ts';
 import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
 import { appendsAllAgain, runsFullEveryTime } from '../query-choice.ts';
 import type { Tracked } from '../tracked.ts';
 import { ReceiptRow } from './receipts.ts';
+import { rowsIn } from './row-count.ts';
 import type { TableKeeper } from './table-keeper.ts';
 import type { Mapping } from './table-mapping.ts';
 
@@ -59,22 +60,16 @@ export async function checkFirstMerge(
   destination: string,
   { mapping, rowsLoaded, isNew }: { mapping: Mapping; rowsLoaded: number; isNew: boolean },
 ): Promise<void> {
-  const { action, source } = setting.dataset;
-  if (action !== 'merge' || !mapping.sequence) return;
+  const { dataset } = setting;
+  if (dataset.action !== 'merge' || !mapping.sequence) return;
   const kept = await rowsIn(db, mapping.table);
   if (kept >= rowsLoaded) return;
   // A moved file is gone, so the table may hold all that is left of it.
-  const isMoved = source.kind === 'files' && source.action === 'move';
-  const steps = isMoved
+  const steps = movesFiles(dataset)
     ? ''
     : `${isNew ? ', drop the table,' : ''} and use ${resetCommand(setting, destination)}`;
   const message =
     `${displayName(mapping.table)} got ${plural(kept, 'row')} from ${plural(rowsLoaded, 'row')}, because a merge ` +
     `keeps one for each ${mapping.keys.join(', ')}. If that does not identify a row, correct keys${steps}.`;
   setting.notify('warning', message, destination);
-}
-
-async function rowsIn(db: Database, table: TableName): Promise<number> {
-  const [counted] = await db.select(`SELECT ${rowCount(db.dialect)} FROM ${qualified(db.dialect, table)}`);
-  return Number(counted![0]);
 }

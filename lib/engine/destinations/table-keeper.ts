@@ -1,14 +1,14 @@
 import type { Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
-import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
+import { displayName, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames, tableNameFor } from '../../databases/names.ts';
-import { rowCount } from '../../databases/sql.ts';
 import { commandText, resetCommand } from '../command-text.ts';
 import { columnNamed } from '../extract.ts';
 import type { Setting } from '../job.ts';
 import { refuseShortenedTwins } from '../tables/clashes.ts';
 import { isAgentColumn } from './shaping.ts';
+import { rowsIn } from './row-count.ts';
 import { asNewTable, designTable, keyingStatements, type Keying } from './table-design.ts';
 import { TableRefit } from './table-refit.ts';
 import type { Content } from './target.ts';
@@ -161,12 +161,7 @@ export class TableKeeper {
     const matched = matchColumns(dialect, shape.columns, table, engine);
     const keys = dataset.keys.length > 0 ? dataset.keys : shape.primaryKey;
     const key = keys.find((name) => !matched[columnNamed(shape, name, 'keys')]);
-    if (key === undefined) return;
-    const all = `SELECT * FROM ${qualified(dialect, table.name)}`;
-    const [counted] = await this.#db.select(
-      dialect.selectFrom(all, { columns: [`${rowCount(dialect)} AS n`] }),
-    );
-    if (Number(counted![0]) === 0) return;
+    if (key === undefined || (await rowsIn(this.#db, table.name)) === 0) return;
     throw terminal(
       `${displayName(table.name)} has rows but no column for the key ${key}, so a merge would double them. ` +
         `Add and fill that column, or drop the table and use ${resetCommand(this.#setting, this.#destination)}.`,

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Action, Dataset, Destination, TableDataset, TableSelection } from '../../config/model.ts';
+import type { Action, Dataset, TableDataset, TableSelection } from '../../config/model.ts';
 import { indexOfName } from '../../data/columns.ts';
 import type { FoundTable, NamedTable } from '../../state/records.ts';
 import { datasetKey } from '../command-text.ts';
+import { databaseOf } from '../destinations/database-of.ts';
 import { namesOf } from './naming.ts';
 import { fillTableName } from './patterns.ts';
 
@@ -57,7 +58,7 @@ export function datasetOf(table: FoundTable, { defaults, overrides }: Defaults):
 /** With no key, a changed row cannot take the place of its old version, so only `replace` keeps a table true. */
 function actionFor({ action, destinations }: TableDataset, keyed: boolean): Action {
   if (keyed || action === 'insert' || action === 'replace') return action ?? 'merge';
-  return destinations.some(hasTables) ? 'replace' : 'insert';
+  return destinations.some(databaseOf) ? 'replace' : 'insert';
 }
 
 /** Why a table is read whole on each run, where its user would expect only the changes. */
@@ -79,13 +80,9 @@ export function fullLoadNotice(
       : undefined;
   }
   const isReplaced = datasetOf(table, { defaults, overrides }).action === 'replace';
-  if (!isReplaced || settings.destinations.every(hasTables)) return undefined;
+  if (!isReplaced || settings.destinations.every(databaseOf)) return undefined;
   return (
     `${table.name} has no key, so a database needs all its rows on each run, and its files get them all too. ` +
     `Set ${key('keys')}, or ${key('action')} to insert if rows are only ever added, or to replace if this is meant.`
   );
-}
-
-function hasTables(destination: Destination): boolean {
-  return destination.kind === 'database' || destination.snowflake !== undefined;
 }

@@ -47,13 +47,9 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
   );
   checkKeys(scenario.name, tables, { found, earlier, all: source.all, warn });
 
+  const lastRun = new Map(before.map((table) => [idOf(table), table]));
   for (const table of found) {
-    const notice = fullLoadNotice(
-      scenario.name,
-      tables,
-      table,
-      before.find((each) => idOf(each) === idOf(table)),
-    );
+    const notice = fullLoadNotice(scenario.name, tables, table, lastRun.get(idOf(table)));
     if (notice !== undefined && !scenario.datasets.some((dataset) => isFor(dataset, table))) warn(notice);
   }
 
