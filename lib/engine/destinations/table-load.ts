@@ -104,8 +104,10 @@ export class TableLoad<T> {
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);
     if (!this.#after.commits) await runScript(this.#db, this.#after, this.#warn);
+    // A temporary table that was committed outlasts a crash of the server.
+    if (createsInside) await this.#dropStaging();
     await this.#commit(rows, keysInside);
-    if (this.#staging) await this.#db.execute(dialect.dropTable(this.#staging.table));
+    if (!createsInside) await this.#dropStaging();
     return rows;
   }
 
@@ -164,6 +166,10 @@ export class TableLoad<T> {
   async #createStaging(target: Table): Promise<void> {
     const mapping = this.#map(target);
     this.#staging = { table: await createStaging(this.#db, mapping), mapping };
+  }
+
+  async #dropStaging(): Promise<void> {
+    if (this.#staging) await this.#db.execute(this.#db.dialect.dropTable(this.#staging.table));
   }
 
   #stage(inTransaction = true): Promise<number> {
