@@ -132,6 +132,8 @@ export class Link {
   async withStaging<T>(columns: Column[], work: (table: TableName) => Promise<T>): Promise<T> {
     const { db, dialect } = this;
     const key = JSON.stringify(columns);
+    // A temporary table that was committed outlasts a crash of the server.
+    if (dialect.transactionalDdl) await this.begin();
     const staging = this.#stagingTables.get(key) ?? (await this.#createStaging(columns));
     if (!dialect.transactionalDdl) this.#stagingTables.set(key, staging);
     await this.begin();

@@ -5,10 +5,16 @@ import type { Batches, RowBatch } from '../../data/batch.ts';
 import type { Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { count } from '../../data/wording.ts';
-import { displayName, type TableName } from '../../databases/dialect.ts';
+import { displayName } from '../../databases/dialect.ts';
 import { DELETED_AT, instantOf, marksDeletes, stamping } from '../destinations/shaping.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
-import { createStaging, mapColumns, stagedChange, targetColumns } from '../destinations/table-mapping.ts';
+import {
+  createStaging,
+  mapColumns,
+  stagedChange,
+  targetColumns,
+  type Mapping,
+} from '../destinations/table-mapping.ts';
 import { fillTable } from '../destinations/table-rows.ts';
 import { nowOf, type Job } from '../job.ts';
 import { voidRejects } from '../rejects/file.ts';
@@ -56,8 +62,7 @@ export async function mend(
   const { dialect } = db;
   const watermarkColumn = sides.mapping.pairs.find(({ from }) => from.name === content.watermarkColumn)?.to
     .name;
-  const stagingTables: TableName[] = [];
-  const statements: string[] = [];
+  const loads: { dataset: Dataset; mapping: Mapping; rows: Batches }[] = [];
   let { table } = pairing;
   for (const { action, shape, rows } of changesFor(job, pairing, sides, mending)) {
     const dataset: Dataset = { ...job.dataset, action, keys: sides.mapping.keys };
@@ -69,21 +74,30 @@ export async function mend(
         `deletes=soft needs the column ${DELETED_AT.name} in ${displayName(table.name)}. Add it there.`,
       );
     }
+    loads.push({ dataset, mapping, rows });
+  }
+  if (loads.length === 0) return;
+
+  // A temporary table that was committed outlasts a crash of the server.
+  const stagesInside = dialect.transactionalDdl;
+  const statements: string[] = [];
+  const dropsAfterCommit: string[] = [];
+  if (stagesInside) await db.begin();
+  for (const { dataset, mapping, rows } of loads) {
     const staging = await createStaging(db, mapping);
     await fillTable(db, rows, { into: staging, mapping, adjusted: () => {} });
-    stagingTables.push(staging);
     statements.push(...dialect.applyStaged(stagedChange(dataset, mapping, staging)));
+    (stagesInside ? statements : dropsAfterCommit).push(dialect.dropTable(staging));
   }
-  if (statements.length === 0) return;
 
-  await db.begin();
+  if (!stagesInside) await db.begin();
   if (dialect.lockTable) await db.execute(dialect.lockTable(table.name));
   for (const statement of statements) await db.execute(statement);
   // A process that has lost its lease may be looking at rows that its successor has loaded since.
   await job.run.proveLease();
   if (mending.isComplete) await voidRejects(job.run, job.dataset.name, pairing.destination.name);
   await db.commit();
-  for (const staging of stagingTables) await db.execute(dialect.dropTable(staging));
+  for (const drop of dropsAfterCommit) await db.execute(drop);
 }
 
 function changesFor(
