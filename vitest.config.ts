@@ -16,6 +16,8 @@ export default defineConfig({
       AWS_EC2_METADATA_DISABLED: 'true',
       SNOWFLAKE_DISABLE_PLATFORM_DETECTION: 'true',
       CDK_DISABLE_CLI_TELEMETRY: 'true',
+      // With it set, each of the many Node processes first parses every root certificate.
+      NODE_EXTRA_CA_CERTS: '',
     },
   },
 });
