@@ -97,8 +97,13 @@ export class RowBatch {
   }
 }
 
-/** Rows in one engine's own bulk format, on their way to a server of that engine. Only their number is known. */
+/** Rows in the form that their destination takes: an engine's own bulk format, or a file's lines. Only their ends are known. */
 export class PackedBatch extends RowBatch {
+  override slice(from: number, to?: number): PackedBatch {
+    const { bytes, rowEnds } = super.slice(from, to);
+    return new PackedBatch(bytes, rowEnds);
+  }
+
   override get cellEnds(): never {
     return this.rows();
   }

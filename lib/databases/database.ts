@@ -1,5 +1,6 @@
 import type { Batches, PackedBatch, RowBatch } from '../data/batch.ts';
 import type { Cell, Column, Shape } from '../data/columns.ts';
+import type { RowLayout } from '../data/row-layout.ts';
 import type { ColumnChange, Dialect, TableName } from './dialect.ts';
 import type { FileCopier } from './file-copier.ts';
 
@@ -73,17 +74,19 @@ export interface Packing {
   /** True if `load` takes packed values of the one column for the other. */
   carries(from: Column, to: Column): boolean;
   /** For destinations that need text. Undefined if one of these carried columns cannot be unpacked. */
-  unpacker(columns: Column[]): Unpacker | undefined;
+  unpacker(columns: Column[], layout?: RowLayout): Unpacker | undefined;
   /** As `selectColumns`, for columns in rising order. */
   select(batch: PackedBatch, columns: number[], selected: Buffer): PackedBatch;
   /** Begins a transaction whose reads all see one snapshot. */
   beginSnapshot(): Promise<void>;
-  /** Gives `PackedBatch`es. `load` takes them ahead of ordinary batches. */
-  read(query: string): Batches;
+  /** Gives `PackedBatch`es, if the query still has these columns. `load` takes them ahead of ordinary batches. */
+  read(query: string, columns: Column[]): Batches;
 }
 
 export interface Unpacker {
-  /** Gives what `Database.read` would have. */
+  /** True if a packed read and unpacking take less time than a read of text. */
+  readonly beatsText: boolean;
+  /** Gives what `Database.read` would have, or a `PackedBatch` in the layout that was asked for. */
   unpack(batch: PackedBatch): RowBatch;
 }
 

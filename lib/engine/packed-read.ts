@@ -7,7 +7,7 @@ import { KeyRanges } from './chunks/key-ranges.ts';
 import type { Delivery } from './delivery.ts';
 import { databaseOf } from './destinations/database-of.ts';
 import type { Content } from './destinations/target.ts';
-import type { Extract } from './extract.ts';
+import type { Extract, Watermark } from './extract.ts';
 import { PATIENCE_MS } from './fan-out.ts';
 import { contentOf } from './reading.ts';
 import { leadsAnIndex } from './scan-warning.ts';
@@ -17,22 +17,17 @@ import { windowStart } from './watermark/window.ts';
 /** Gives a destination its branch of a packed read in a form that it takes. */
 export type Unpacking = (delivery: Delivery, branch: Batches) => Batches;
 
-/** Set for a full read that a table takes in the source's own bulk format, if cutting it in two is cheap. */
+/** Set for a full read that is faster in the source's own bulk format, which a table takes or files are made from. */
 export async function planPacking(
   db: Database,
   source: QuerySource,
   extract: Extract,
   deliveries: Delivery[],
 ): Promise<Unpacking | undefined> {
-  const { query, shape, watermark, sql } = extract;
+  const { shape, watermark, sql } = extract;
   const { packing } = db;
-  if (!packing || query !== 'full') return undefined;
+  if (!packing || extract.query !== 'full' || !canBeCut(db, extract)) return undefined;
   if (!shape.columns.every((column) => packing.carries(column, column))) return undefined;
-  if (watermark) {
-    const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, db.dialect.engine);
-    if (!singleTable || aggregates || limitsRows || volatile || !leadsAnIndex(shape, watermark.column.name))
-      return undefined;
-  }
   // One that is slow to answer must not hold up the others, and gets text.
   const tooSlow = deliveries.length > 1 ? [sleep(PATIENCE_MS, false, { ref: false })] : [];
   const content = contentOf(extract, source);
@@ -40,14 +35,31 @@ export async function planPacking(
     deliveries.map((each) => Promise.race([takesPacked(db, content, each), ...tooSlow])),
   );
   const takers = deliveries.filter((_, at) => answers[at]);
-  if (takers.length === 0) return undefined;
-  if (takers.length === deliveries.length) return (_delivery, branch) => branch;
+  const others = deliveries.filter((_, at) => !answers[at]);
+  if (others.length === 0) return (_delivery, branch) => branch;
 
   const unpacker = packing.unpacker(shape.columns);
   // The cut would upset the order of a file's rows.
   if (!unpacker || (watermark && /\border\b/i.test(sql))) return undefined;
-  const unpacked = unpacking(unpacker);
-  return (delivery, branch) => (takers.includes(delivery) ? branch : unpacked(branch));
+  // A faulty parameter is reported when the load begins.
+  const layouts = await Promise.all(
+    others.map(async ({ target }) => target.layout?.(content).catch(() => undefined)),
+  );
+  if (takers.length === 0 && !(unpacker.beatsText && layouts.every(Boolean))) return undefined;
+
+  // The files of a scenario all have one format.
+  const layout = layouts.find(Boolean);
+  const asText = unpacking(unpacker);
+  const asLines = layout ? unpacking(packing.unpacker(shape.columns, layout)!) : asText;
+  return (delivery, branch) =>
+    takers.includes(delivery) ? branch : (layouts[others.indexOf(delivery)] ? asLines : asText)(branch);
+}
+
+function canBeCut(db: Database, { shape, watermark, sql }: Extract): boolean {
+  if (!watermark) return true;
+  const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, db.dialect.engine);
+  if (!singleTable || aggregates || limitsRows || volatile) return false;
+  return leadsAnIndex(shape, watermark.column.name);
 }
 
 async function takesPacked(
@@ -73,24 +85,25 @@ function unpacking(unpacker: Unpacker): (branch: Batches) => Batches {
   };
 }
 
-/** The rows below the lookback window packed, and then, from the same snapshot, the few that need to be read. */
 export async function* readPacked(db: Database, extract: Extract): Batches {
-  const { dialect, packing } = db;
-  const { sql, watermark, shape, position } = extract;
-  if (!watermark) return yield* packing!.read(sql);
+  const { sql, watermark, shape } = extract;
+  await (watermark ? db.packing!.beginSnapshot() : db.begin());
+  yield* watermark ? readCut(db, extract, watermark) : db.packing!.read(sql, shape.columns);
+  await db.commit();
+}
 
-  await packing!.beginSnapshot();
+/** The rows below the lookback window packed, and then the few that need to be read. */
+async function* readCut(db: Database, extract: Extract, watermark: Watermark): Batches {
+  const { dialect, packing } = db;
+  const { sql, shape, position } = extract;
   const top = await new KeyRanges(db, extract).top();
   const start =
     watermark.lookbackOff === undefined
       ? windowStart(extract, watermark, greatest(watermark.scale, top, position.watermark))
       : top;
-  if (start === undefined || top === undefined) yield* db.read(sql, shape.columns);
-  else {
-    const name = `q.${dialect.quote(watermark.column.name)}`;
-    const cut = dialect.literal(least(watermark.scale, start, top)!, watermark.column);
-    yield* packing!.read(dialect.selectFrom(sql, { where: `${name} < ${cut}` }));
-    yield* db.read(dialect.selectFrom(sql, { where: `${name} >= ${cut} OR ${name} IS NULL` }), shape.columns);
-  }
-  await db.commit();
+  if (start === undefined || top === undefined) return yield* db.read(sql, shape.columns);
+  const name = `q.${dialect.quote(watermark.column.name)}`;
+  const cut = dialect.literal(least(watermark.scale, start, top)!, watermark.column);
+  yield* packing!.read(dialect.selectFrom(sql, { where: `${name} < ${cut}` }), shape.columns);
+  yield* db.read(dialect.selectFrom(sql, { where: `${name} >= ${cut} OR ${name} IS NULL` }), shape.columns);
 }

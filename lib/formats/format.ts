@@ -1,5 +1,6 @@
 import type { Batches } from '../data/batch.ts';
 import type { Column } from '../data/columns.ts';
+import type { RowLayout } from '../data/row-layout.ts';
 
 export type Bytes = AsyncIterable<Uint8Array>;
 
@@ -12,6 +13,9 @@ export interface Format {
 
   /** One whole file. With no batches, it is a file that has only its header. */
   write(content: FileContent, batches: Batches): Bytes;
+
+  /** Set if `write` takes `PackedBatch`es in this layout, beside ordinary ones. */
+  layout?(content: FileContent): RowLayout | undefined;
 
   /** A second file that describes the first, if the parameters ask for one. */
   sidecar?(content: FileContent): { extension: string; bytes: Uint8Array };

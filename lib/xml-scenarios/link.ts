@@ -70,7 +70,7 @@ export class Link {
       columns,
       primaryKey: primaryKey.map((name) => indexOfName(columns, name)),
       batches: this.db.read(sql, columns, adjusted),
-      packed: this.db.packing?.read(sql),
+      packed: this.db.packing?.read(sql, columns),
     };
   }
 

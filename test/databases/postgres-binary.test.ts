@@ -1,8 +1,11 @@
 import fc from 'fast-check';
+import { Readable } from 'node:stream';
 import { expect, onTestFinished, test } from 'vitest';
-import type { PackedBatch } from '../../lib/data/batch.ts';
+import { PackedBatch } from '../../lib/data/batch.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText } from '../../lib/data/moment.ts';
 import { openDatabase } from '../../lib/databases/registry.ts';
+import { openFormat } from '../../lib/formats/registry.ts';
+import { bufferOf } from '../formats/support.ts';
 import { fuzzing } from '../support/fuzz.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
 import { describeWith } from '../support/servers.ts';
@@ -10,7 +13,10 @@ import { batchesOf, rowsOf } from './rows.ts';
 
 const digits = (minLength = 0) =>
   fc.string({ unit: fc.constantFrom(...Array.from('0000123456789')), minLength, maxLength: 14 });
-const text = fc.string({ unit: fc.constantFrom(...Array.from('a N\\\t\n\r\b\f\v\x01"é東😀')), maxLength: 9 });
+const text = fc.string({
+  unit: fc.constantFrom(...Array.from('abcd N.,;|\'\\\t\n\r\b\f\v\x01"é東😀')),
+  maxLength: 9,
+});
 const integer = (bits: bigint) => fc.bigInt(-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n).map(String);
 const fraction = fc
   .nat(999_999)
@@ -32,11 +38,17 @@ const EDGES = [
   '2000-02-29',
 ];
 
+const AROUND_POWERS = [2n ** 31n, 2n ** 32n, 2n ** 53n, 2n ** 32n * 10_000n, 2n ** 63n - 2n]
+  .concat(Array.from({ length: 19 }, (_, power) => 10n ** BigInt(power)))
+  .flatMap((power) => [power - 1n, power, power + 1n])
+  .flatMap((number) => [`${number}`, `${-number}`]);
+const CSV_PARAMETERS = [{}, { delimiter: '\t', lineseparator: 'w' }, { delimiter: ';', charseparator: "'" }];
+
 const VALUES: Record<string, [fc.Arbitrary<string>, ...edges: string[]]> = {
   boolean: [fc.constantFrom('t', 'f')],
   smallint: [integer(16n), '0'],
-  integer: [integer(32n), '0', '1000000000', '999999999'],
-  bigint: [fc.oneof(integer(64n), integer(34n)), '4294967295', '4294967296', '2147483648'],
+  integer: [integer(32n), ...AROUND_POWERS.filter((each) => each.length < 10), '-2147483648'],
+  bigint: [fc.oneof(integer(64n), integer(34n)), ...AROUND_POWERS],
   numeric: [
     fc.tuple(fc.constantFrom('', '-'), digits(1), digits()).map(([sign, a, b]) => `${sign}${a}.${b}`),
     'NaN',
@@ -53,7 +65,7 @@ const VALUES: Record<string, [fc.Arbitrary<string>, ...edges: string[]]> = {
   float8: [
     fc.oneof(
       fc.double().map(String),
-      fc.tuple(digits(1), fraction).map((parts) => parts.join('.')),
+      fc.tuple(fc.constantFrom('', '-'), digits(1), fraction).map(([sign, a, b]) => `${sign}${a}.${b}`),
       fc.tuple(fc.nat(99_999), fc.integer({ min: -9, max: 30 })).map(([a, b]) => `${a}e${b}`),
     ),
     '-0',
@@ -81,7 +93,7 @@ const VALUES: Record<string, [fc.Arbitrary<string>, ...edges: string[]]> = {
   timestamptz: [stamp(0), ...EDGES, '294276-12-31 23:59:59.999999+00'],
   uuid: [fc.uuid()],
   bytea: [fc.uint8Array().map((bytes) => `\\x${Buffer.from(bytes).toString('hex')}`)],
-  text: [text, '\\'.repeat(200_000), '\\N'],
+  text: [text, '\\'.repeat(200_000), '\\N', '\\.', '"'.repeat(200_000), '', 'plain all the way'],
   'char(9)': [text],
   name: [text],
   json: [text.map((each) => `[ ${JSON.stringify(each)}]`)],
@@ -96,24 +108,46 @@ describeWith([needsPostgres], 'binary COPY', () => {
     return database;
   }
 
-  test.each(Object.keys(VALUES))('unpacks each %s to the text that the server sends', async (type) => {
-    const [values, ...edges] = VALUES[type];
-    const database = await connect();
-    await database.execute(`create temporary table t (a ${type}, b ${type})`);
-    const { columns } = await database.describeQuery('select * from t');
-    const cells = [...edges, ...fc.sample(fc.option(values), fuzzing(2000))];
-    await database.load({ name: 't' }, columns, batchesOf(cells.map((cell, at) => [cell, cells.at(at - 1)])));
+  test.each(Object.keys(VALUES))(
+    'unpacks each %s to the text that the server sends, and to its CSV',
+    async (type) => {
+      const [values, ...edges] = VALUES[type];
+      const database = await connect();
+      await database.execute(`create temporary table t (a ${type}, b ${type})`);
+      const { columns } = await database.describeQuery('select * from t');
+      const cells = [...edges, ...fc.sample(fc.option(values), fuzzing(2000))];
+      await database.load(
+        { name: 't' },
+        columns,
+        batchesOf(cells.map((cell, at) => [cell, cells.at(at - 1)])),
+      );
 
-    const unpacker = database.packing.unpacker(columns);
-    const unpacked = [];
-    for await (const batch of database.packing.read('select * from t')) {
-      const rows = unpacker.unpack(batch as PackedBatch);
-      expect(rows.cell(rows.rowCount - 1, 1)).toBe(rows.rows().at(-1)[1]);
-      unpacked.push(...rows.rows());
-    }
-    expect(unpacked).toHaveLength(cells.length);
-    expect(unpacked).toEqual(await rowsOf(database.read('select * from t', columns)));
-  });
+      const packed = [];
+      for await (const batch of database.packing.read('select * from t', columns)) packed.push(batch);
+      const unpacker = database.packing.unpacker(columns);
+      const unpacked = packed.map((batch) => unpacker.unpack(batch));
+      const rows = await rowsOf(database.read('select * from t', columns));
+      expect(rows).toHaveLength(cells.length);
+      expect(unpacked.flatMap((batch) => batch.rows())).toEqual(rows);
+      expect(unpacked.flatMap((batch) => batch.rows().map((_, row) => batch.cell(row, 1)))).toEqual(
+        rows.map((row) => row[1]),
+      );
+
+      for (const parameters of CSV_PARAMETERS) {
+        const format = await openFormat({ parameters });
+        const content = { dataset: 'T', columns, warn: () => {} };
+        const toLines = database.packing.unpacker(columns, format.layout(content));
+        const lines = packed.map((batch) => toLines.unpack(batch));
+        expect(lines[0]).toBeInstanceOf(PackedBatch);
+        const [direct, encoded] = await Promise.all(
+          [lines, unpacked].map(async (batches) =>
+            (await bufferOf(format.write(content, Readable.from(batches)))).toString(),
+          ),
+        );
+        expect(direct).toBe(encoded);
+      }
+    },
+  );
 
   test('unpacks no type that it does not know, nor rows of other columns', async () => {
     const database = await connect();
@@ -122,9 +156,20 @@ describeWith([needsPostgres], 'binary COPY', () => {
     expect(await unpackerFor('select 1, 1::real')).toBeUndefined();
     const unpacker = await unpackerFor('select 1');
     for (const query of ['select 1::bigint', 'select 1, 2']) {
-      for await (const batch of database.packing.read(query))
+      const { columns } = await database.describeQuery(query);
+      for await (const batch of database.packing.read(query, columns))
         expect(() => unpacker.unpack(batch as PackedBatch)).toThrow('columns of the query changed');
     }
+  });
+
+  test('reads no column whose type has changed to another of the same size', async () => {
+    const database = await connect();
+    await database.execute('create temporary table t as select 7::bigint as a');
+    const { columns } = await database.describeQuery('select * from t');
+    await database.execute('alter table t alter a type float8');
+    await expect(rowsOf(database.packing.read('select * from t', columns))).rejects.toThrow(
+      'columns of the query changed',
+    );
   });
 
   test('loads no packed row into a column whose type changed while the load waited', async () => {
@@ -134,7 +179,7 @@ describeWith([needsPostgres], 'binary COPY', () => {
     const { columns } = await target.describeTable({ name: 't' });
     await admin.execute('begin; alter table t alter a type float8');
     await target.begin();
-    const loading = target.load({ name: 't' }, columns, source.packing.read('select 7::bigint'));
+    const loading = target.load({ name: 't' }, columns, source.packing.read('select 7::bigint', columns));
     const refused = expect(loading).rejects.toThrow('altered just as the load began');
     await expect.poll(() => admin.select('select 1 from pg_locks where not granted')).toHaveLength(1);
     await admin.execute('commit');

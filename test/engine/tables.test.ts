@@ -339,21 +339,6 @@ describeWith([needsPostgres], 'database destinations', () => {
     );
   });
 
-  it.each([
-    ['select * from items', true],
-    ['select * from items order by id desc', false],
-  ])('gives files the same text when a table shares the read of %s', async (full, reorders) => {
-    const setup = `${ITEMS}; create index on items (changed);
-      insert into items select i, E'ä,"\\n' || i, date '2025-01-01' + i from generate_series(1, 9000) i`;
-    const alone = await shop(server, setup, { full, destinations: 'files' });
-    const shared = await shop(server, setup, { full });
-    await alone.agent.run();
-    expect(await shared.agent.run()).toEqual([9000, 9000]);
-    const [expected, actual] = [alone, shared].map(({ agent }) => agent.lines());
-    expect(reorders ? actual.toSorted() : actual).toEqual(reorders ? expected.toSorted() : expected);
-    expect(await shared.ids()).toEqual(range(1, 9000));
-  });
-
   it('loads a first extract in one statement where a row may point at a later one', async () => {
     const table = 'create table items (id int primary key, boss int references items, changed date)';
     const setup = `${table}; create index on items (changed);

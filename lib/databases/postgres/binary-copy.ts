@@ -1,13 +1,15 @@
 /** Binary COPY between two servers, which spares one from printing each value and the other from parsing it. */
 import { PackedBatch, type Batches, type RowBatch } from '../../data/batch.ts';
+import type { Shape } from '../../data/columns.ts';
 import type { Packing } from '../database.ts';
+import { columnsChanged } from '../results.ts';
 import { BinaryRows, hasHeader, HEADER_BYTES } from './binary-rows.ts';
 import type { Session } from './session.ts';
 import { isMoney } from './types.ts';
 
 const TRAILER_BYTES = 2;
 
-export function binaryCopy(session: Session): Packing {
+export function binaryCopy(session: Session, describe: (query: string) => Promise<Shape>): Packing {
   return {
     // Arrays and user-defined types hold ids that differ between servers, and money depends on a locale.
     carries: (from, { native }) =>
@@ -17,12 +19,19 @@ export function binaryCopy(session: Session): Packing {
       native.fallback === undefined &&
       from.type.kind !== 'other' &&
       !isMoney(from),
-    unpacker: (columns) => BinaryRows.for(columns),
+    unpacker: (columns, layout) => BinaryRows.for(columns, layout),
     select: selectFields,
     async beginSnapshot() {
       await session.query('BEGIN ISOLATION LEVEL REPEATABLE READ');
     },
-    async *read(query) {
+    async *read(query, columns) {
+      // A value would pass for one of another type of its size. In a transaction, describing also locks the tables.
+      const now = (await describe(query)).columns;
+      if (
+        now.length !== columns.length ||
+        now.some(({ native }, at) => native?.name !== columns[at]!.native?.name)
+      )
+        throw columnsChanged();
       for await (const frames of session.copyOut(`COPY (\n${query}\n) TO STDOUT (FORMAT binary)`)) {
         const { bytes, rowEnds } = withoutTrailer(frames);
         if (rowEnds.length > 0) yield new PackedBatch(bytes, rowEnds);
@@ -40,29 +49,36 @@ function withoutTrailer(frames: RowBatch): RowBatch {
   return isTrailer ? frames.slice(0, last) : frames;
 }
 
-/** A row is its number of fields, and then each field's length and bytes. A NULL's length is -1. */
 function selectFields({ bytes, rowEnds }: PackedBatch, columns: number[], selected: Buffer): PackedBatch {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const ends = new Uint32Array(rowEnds.length);
   let length = 0;
-  let at = hasHeader(bytes) ? HEADER_BYTES : 0;
-  for (let row = 0; row < rowEnds.length; row++) {
-    const rowEnd = rowEnds[row]!;
-    selected[length++] = columns.length >> 8;
-    selected[length++] = columns.length;
-    at += 2;
-    for (let field = 0, taken = 0; taken < columns.length && at < rowEnd; field++) {
-      const end = at + 4 + Math.max(view.getInt32(at), 0);
-      if (field === columns[taken]) {
-        while (at < end) selected[length++] = bytes[at++]!;
-        taken++;
-      }
-      at = end;
-    }
-    ends[row] = length;
-    at = rowEnd;
-  }
+  for (let row = 0, at = hasHeader(bytes) ? HEADER_BYTES : 0; row < rowEnds.length; at = rowEnds[row++]!)
+    ends[row] = length = selectOfRow(view, at, rowEnds[row]!, columns, selected, length);
   return new PackedBatch(selected.subarray(0, length), ends);
+}
+
+/** A row is its number of fields, and then each field's length and bytes. A NULL's length is -1. */
+function selectOfRow(
+  view: DataView,
+  from: number,
+  to: number,
+  columns: number[],
+  out: Buffer,
+  start: number,
+): number {
+  let length = start;
+  out[length++] = columns.length >> 8;
+  out[length++] = columns.length;
+  for (let field = 0, taken = 0, at = from + 2; taken < columns.length && at < to; field++) {
+    const end = at + 4 + Math.max(view.getInt32(at), 0);
+    if (field === columns[taken]) {
+      while (at < end) out[length++] = view.getUint8(at++);
+      taken++;
+    }
+    at = end;
+  }
+  return length;
 }
 
 /** Loads the packed batches at the start, if any, and then the ordinary ones. */

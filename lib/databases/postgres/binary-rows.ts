@@ -1,22 +1,28 @@
-import { NEWLINE, RowBatch, TAB, type PackedBatch } from '../../data/batch.ts';
+import { PackedBatch, RowBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
+import { BATCH_LAYOUT, type RowLayout } from '../../data/row-layout.ts';
 import { putHex, putUuid } from '../../data/value-bytes.ts';
+import type { Unpacker } from '../database.ts';
 import { columnsChanged } from '../results.ts';
 import {
   numericLength,
   putAscii,
   putBigInteger,
-  putClock,
   putDate,
   putDouble,
   putInteger,
   putNumeric,
-  putText,
+  putTimeOfDay,
+  putTimestamp,
 } from './binary-values.ts';
 
 export const HEADER_BYTES = 19;
-/** Room for any value of a fixed size, and the tab after it. */
+/** Room for any value of a fixed size, what follows it, and the bytes that writing by words may run over. */
 const LONGEST_FIXED = 48;
+/** The server prints a double of many digits so much faster that one cancels what is gained on the other columns. */
+const COLUMNS_FOR_A_DOUBLE = 8;
+const LETTER_F = 0x66;
+const LETTER_T = 0x74;
 
 /** Each binary form that can be read, with its number of bytes if that is fixed. */
 const SIZES = {
@@ -38,70 +44,149 @@ const SIZES = {
 
 type Form = keyof typeof SIZES;
 
-/** Turns the rows of a binary COPY into the batch that a text COPY would have given. */
-export class BinaryRows {
+/** Turns the rows of a binary COPY into the batch that a text COPY would have given, or into another layout. */
+export class BinaryRows implements Unpacker {
+  readonly beatsText: boolean;
   readonly #forms: Form[];
-  readonly #sizes: number[];
+  readonly #sizes: Int8Array;
+  readonly #layout: RowLayout;
+  readonly #lineEnd: Short;
+  readonly #nullText: Short;
   #output = new DataView(new ArrayBuffer(0));
+  /** The size of the output. V8 is slow to ask a view for it. */
   #room = 0;
-  /** Where the next row begins in the batch that is being read. */
+  #cellEnds = new Uint32Array(0);
+  /** The most output that the batch being read can give, as far as is known. */
+  #needed = 0;
+  /** Where its next row begins. */
   #from = 0;
 
   /** Gives undefined if a column has a type that it cannot read. */
-  static for(columns: Column[]): BinaryRows | undefined {
+  static for(columns: Column[], layout = BATCH_LAYOUT): BinaryRows | undefined {
     const forms = columns.map(formOf);
-    return forms.every((form) => form !== undefined) ? new BinaryRows(forms) : undefined;
+    return forms.every((form) => form !== undefined) ? new BinaryRows(forms, layout) : undefined;
   }
 
-  private constructor(forms: Form[]) {
+  private constructor(forms: Form[], layout: RowLayout) {
+    this.beatsText = forms.filter((form) => form === 'float8').length * COLUMNS_FOR_A_DOUBLE <= forms.length;
     this.#forms = forms;
-    this.#sizes = forms.map((form) => SIZES[form]);
+    this.#sizes = Int8Array.from(forms, (form) => SIZES[form]);
+    this.#layout = layout;
+    this.#lineEnd = short(layout.lineEnd);
+    this.#nullText = short(layout.nullText);
   }
 
   unpack({ bytes, rowCount }: PackedBatch): RowBatch {
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     const width = this.#forms.length;
+    const cells = rowCount * width;
     const rowEnds = new Uint32Array(rowCount);
-    const cellEnds = new Uint32Array(rowCount * width);
+    if (this.#cellEnds.length < cells) this.#cellEnds = new Uint32Array(2 * cells);
+    this.#needed = 0;
+    this.#reserve(2 * bytes.length + LONGEST_FIXED * cells, 0);
     this.#from = hasHeader(bytes) ? HEADER_BYTES : 0;
     let at = 0;
-    for (let row = 0; row < rowCount; row++)
-      rowEnds[row] = at = this.#putRow(view, at, cellEnds, row * width);
-    return new RowBatch(Buffer.from(new Uint8Array(this.#output.buffer, 0, at)), rowEnds, cellEnds);
+    for (let row = 0; row < rowCount; row++) rowEnds[row] = at = this.#putRow(view, at, row * width);
+    const text = Buffer.from(new Uint8Array(this.#output.buffer, 0, at));
+    if (this.#layout !== BATCH_LAYOUT) return new PackedBatch(text, rowEnds);
+    return new RowBatch(text, rowEnds, this.#cellEnds.slice(0, cells));
   }
 
   /** A call for each row lets V8 optimise it within the first batch, and for good. */
-  #putRow(view: DataView, start: number, cellEnds: Uint32Array, firstCell: number): number {
+  #putRow(view: DataView, start: number, firstCell: number): number {
     const forms = this.#forms;
     const sizes = this.#sizes;
+    const layout = this.#layout;
+    const cellEnds = this.#cellEnds;
+    const { delimiter } = layout;
     let out = this.#output;
-    let from = this.#from;
-    let at = start;
+    let from = this.#from | 0;
+    let at = start | 0;
     if (view.getInt16(from) !== forms.length) throw columnsChanged();
     from += 2;
     for (let column = 0; column < forms.length; column++) {
-      const form = forms[column]!;
       const size = view.getInt32(from);
       from += 4;
-      if (size >= 0 && sizes[column]! >= 0 && size !== sizes[column]) throw columnsChanged();
-      const most = LONGEST_FIXED + (form === 'numeric' && size > 0 ? numericLength(view, from) : 2 * size);
-      if (at + most > this.#room) out = this.#grow(at, most);
-      if (size < 0) at = putAscii('\\N', out, at);
-      else at = putValue(form, view, from, (from += size), out, at);
+      if (size < 0) at = putShortText(this.#nullText, out, at);
+      else {
+        if (size !== sizes[column] && sizes[column]! >= 0) throw columnsChanged();
+        switch (forms[column]!) {
+          case 'text':
+            at = layout.putText(view, from, from + size, out, at);
+            break;
+          case 'int4':
+            at = putInteger(view.getInt32(from), out, at);
+            break;
+          case 'int8':
+            at = putBigInteger(view, from, out, at);
+            break;
+          case 'timestamptz':
+            at = putTimestamp(view, from, true, out, at);
+            break;
+          case 'timestamp':
+            at = putTimestamp(view, from, false, out, at);
+            break;
+          case 'numeric':
+            out = this.#reserve(numericLength(view, from), at);
+            at = putNumeric(view, from, out, at);
+            break;
+          case 'boolean':
+            out.setUint8(at++, view.getUint8(from) === 0 ? LETTER_F : LETTER_T);
+            break;
+          case 'date':
+            at = putDate(view.getInt32(from), out, at);
+            break;
+          case 'float8':
+            at = putDouble(view.getFloat64(from), out, at);
+            break;
+          case 'uuid':
+            at = putUuid(view, from, out, at);
+            break;
+          case 'int2':
+            at = putInteger(view.getInt16(from), out, at);
+            break;
+          case 'jsonb':
+            // The first byte is the version of the form.
+            at = layout.putText(view, from + 1, from + size, out, at);
+            break;
+          case 'time':
+            at = putTimeOfDay(view, from, out, at);
+            break;
+          case 'bytea':
+            at = putHex(view, from, from + size, out, putAscii(`${layout.backslash}x`, out, at));
+        }
+        from += size;
+      }
       cellEnds[firstCell + column] = at;
-      out.setUint8(at++, TAB);
+      out.setUint8(at++, delimiter);
     }
-    out.setUint8(at - 1, NEWLINE);
     this.#from = from;
-    return at;
+    return putShortText(this.#lineEnd, out, at - 1);
   }
 
-  #grow(used: number, more: number): DataView<ArrayBuffer> {
-    const larger = new Uint8Array(2 * used + more + 65_536);
+  #reserve(more: number, used: number): DataView<ArrayBuffer> {
+    this.#needed += more;
+    if (this.#needed <= this.#room) return this.#output;
+    this.#room = Math.ceil(1.25 * this.#needed);
+    const larger = new Uint8Array(this.#room);
     larger.set(new Uint8Array(this.#output.buffer, 0, used));
-    this.#room = larger.length;
     return (this.#output = new DataView(larger.buffer));
   }
+}
+
+/** Up to two ASCII characters, to be written at once. */
+interface Short {
+  word: number;
+  length: number;
+}
+
+function short(text: string): Short {
+  return { word: Buffer.from(text.padEnd(2)).readUInt16BE(), length: text.length };
+}
+
+function putShortText({ word, length }: Short, out: DataView, at: number): number {
+  out.setUint16(at, word);
+  return at + length;
 }
 
 /** No row begins so: it would have 20,551 columns. */
@@ -129,37 +214,5 @@ function formOf({ type, native }: Column): Form | undefined {
       return undefined;
     default:
       return type.kind;
-  }
-}
-
-function putValue(form: Form, view: DataView, from: number, to: number, out: DataView, at: number): number {
-  switch (form) {
-    case 'text':
-      return putText(view, from, to, out, at);
-    case 'int8':
-      return putBigInteger(view, from, out, at);
-    case 'int4':
-      return putInteger(view.getInt32(from), out, at);
-    case 'time':
-    case 'timestamp':
-    case 'timestamptz':
-      return putClock(view, from, form, out, at);
-    case 'numeric':
-      return putNumeric(view, from, out, at);
-    case 'float8':
-      return putDouble(view.getFloat64(from), out, at);
-    case 'boolean':
-      return putAscii(view.getUint8(from) === 0 ? 'f' : 't', out, at);
-    case 'date':
-      return putDate(view.getInt32(from), out, at);
-    case 'uuid':
-      return putUuid(view, from, out, at);
-    case 'int2':
-      return putInteger(view.getInt16(from), out, at);
-    case 'jsonb':
-      // The first byte is the version of the form.
-      return putText(view, from + 1, to, out, at);
-    case 'bytea':
-      return putHex(view, from, to, out, putAscii('\\\\x', out, at));
   }
 }

@@ -2,20 +2,20 @@
  * From PostgreSQL's binary form of a value to the text that the server would have sent. Each function writes
  * at `at`, and gives the offset after that. Usual values make no string.
  */
-import { BACKSLASH } from '../../data/batch.ts';
-import { ESCAPE_LETTER } from '../../data/escapes.ts';
 import { floatText } from '../../data/float-text.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText, pad, SECONDS_A_DAY } from '../../data/moment.ts';
-import { isPlainDay, putFour, putPlainDate, putTime, putTwo } from '../../data/value-bytes.ts';
+import { fourDigits, isPlainDay, putPlainDate, putTime } from '../../data/value-bytes.ts';
 
-const ZERO = 0x30;
-const PLUS = 0x2b;
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const SPACE = 0x20;
 const GREATEST_INT32 = 0x7fffffff;
 /** The server counts from the year 2000. */
 const EPOCH_DAY = 10_957;
+/** A count of microseconds would not be exact in a number, but one of ticks, 64 at a time, is. */
+const TICKS_A_SECOND = 15_625;
+const TICKS_A_DAY = TICKS_A_SECOND * SECONDS_A_DAY;
+const UTC = Buffer.from('+00 ').readInt32LE();
 const NUMERIC_NEGATIVE = 0x4000;
 const SPECIAL_NUMERICS: Record<number, string> = { 0xc000: 'NaN', 0xd000: 'Infinity', 0xf000: '-Infinity' };
 
@@ -24,29 +24,70 @@ export function putAscii(text: string, out: DataView, at: number): number {
   return at + text.length;
 }
 
+/** For 32 bits. */
 export function putInteger(value: number, out: DataView, at: number): number {
-  if (value < 0 || value > GREATEST_INT32) return putAscii(`${value}`, out, at);
-  let end = at + 1;
-  for (let limit = 10; limit <= value; limit *= 10) end++;
-  for (let place = end - 1, rest = value | 0; place >= at; place--, rest = (rest / 10) | 0)
-    out.setUint8(place, ZERO + (rest % 10));
-  return end;
+  if (value >= 0) return putNatural(value, out, at);
+  out.setUint8(at, MINUS);
+  return putLarge(0, -value, out, at + 1);
 }
 
 export function putBigInteger(view: DataView, from: number, out: DataView, at: number): number {
-  return view.getInt32(from) === 0
-    ? putInteger(view.getUint32(from + 4), out, at)
-    : putAscii(`${view.getBigInt64(from)}`, out, at);
+  const high = view.getInt32(from);
+  const low = view.getInt32(from + 4);
+  if (high === low >> 31) return putInteger(low, out, at);
+  if (high >= 0) return putLarge(high, low >>> 0, out, at);
+  out.setUint8(at, MINUS);
+  return putLarge(low === 0 ? -high : ~high, -low >>> 0, out, at + 1);
+}
+
+/** For a number in two halves of 32 bits. A long division by 10,000 keeps each step exact. */
+function putLarge(high: number, low: number, out: DataView, at: number): number {
+  if (high === 0 && low <= GREATEST_INT32) return putNatural(low | 0, out, at);
+  const upper = Math.floor(high / 10_000);
+  const rest = (high - upper * 10_000) * 2 ** 32 + low;
+  const lower = Math.floor(rest / 10_000);
+  return putFour((rest - lower * 10_000) | 0, out, putLarge(upper, lower, out, at));
+}
+
+/** For 31 bits. */
+function putNatural(value: number, out: DataView, at: number): number {
+  if (value < 10_000) return putShort(value, out, at);
+  const high = ((value | 0) / 10_000) | 0;
+  return putFour(
+    value - high * 10_000,
+    out,
+    high < 10_000 ? putShort(high, out, at) : putNatural(high, out, at),
+  );
+}
+
+/** For a number below 10,000, without its leading zeros. */
+function putShort(value: number, out: DataView, at: number): number {
+  const word = fourDigits(value);
+  const significant = (word & 0x0f0f0f0f) | 0x01000000;
+  const zeros = (31 - Math.clz32(significant & -significant)) >> 3;
+  out.setInt32(at, word >> (zeros << 3), true);
+  return at + 4 - zeros;
+}
+
+function putFour(value: number, out: DataView, at: number): number {
+  out.setInt32(at, fourDigits(value), true);
+  return at + 4;
 }
 
 export function putDouble(value: number, out: DataView, at: number): number {
   // No other text of at most 15 digits gives the same double, so this one is the shortest.
-  const millionths = Math.round(value * 1e6);
-  if (value >= 1e-4 && value < 1e9 && millionths / 1e6 === value) {
-    const whole = Math.floor(value) | 0;
-    return putMillionths((millionths - whole * 1e6) | 0, out, putInteger(whole, out, at));
+  const size = Math.abs(value);
+  const millionths = Math.round(size * 1e6);
+  if (size >= 1e-4 && size < 1e9 && millionths / 1e6 === size) {
+    const whole = size | 0;
+    out.setUint8(at, MINUS);
+    return putMillionths(
+      (millionths - whole * 1e6) | 0,
+      out,
+      putNatural(whole, out, value < 0 ? at + 1 : at),
+    );
   }
-  const isHuge = Math.abs(value) > Number.MAX_SAFE_INTEGER && Number.isFinite(value);
+  const isHuge = size > Number.MAX_SAFE_INTEGER && Number.isFinite(value);
   return putAscii(isHuge ? hugeDoubleText(value) : floatText(value, 64), out, at);
 }
 
@@ -75,7 +116,7 @@ export function putNumeric(view: DataView, from: number, out: DataView, start: n
   if (sign > NUMERIC_NEGATIVE) return putAscii(SPECIAL_NUMERICS[sign]!, out, start);
   let at = start;
   if (sign === NUMERIC_NEGATIVE) out.setUint8(at++, MINUS);
-  at = putInteger(weight >= 0 && count > 0 ? view.getUint16(from + 8) : 0, out, at);
+  at = putShort(weight >= 0 && count > 0 ? view.getUint16(from + 8) : 0, out, at);
   for (let word = 1; word <= weight; word++)
     at = putFour(word < count ? view.getUint16(from + 8 + 2 * word) : 0, out, at);
   if (scale === 0) return at;
@@ -92,28 +133,34 @@ export function putDate(day: number, out: DataView, at: number): number {
   return putAscii(momentText({ date: dateOfEpochDay(day + EPOCH_DAY) }), out, at);
 }
 
-export function putClock(
+export function putTimeOfDay(view: DataView, from: number, out: DataView, at: number): number {
+  const low = view.getInt32(from + 4);
+  return putClock((view.getInt32(from) << 26) | (low >>> 6), low, out, at);
+}
+
+export function putTimestamp(
   view: DataView,
   from: number,
-  kind: 'time' | 'timestamp' | 'timestamptz',
+  zoned: boolean,
   out: DataView,
   start: number,
 ): number {
-  // A count of microseconds would not be exact in a number, but one of 64 at a time is.
   const low = view.getInt32(from + 4);
-  const units = view.getInt32(from) * 2 ** 26 + (low >>> 6);
-  const seconds = Math.floor(units / 15_625);
-  const micros = ((units - seconds * 15_625) << 6) | (low & 63);
-  if (kind === 'time') return putMillionths(micros, out, putTime(seconds | 0, out, start));
-  const day = Math.floor(seconds / SECONDS_A_DAY);
-  if (!isPlainDay(day + EPOCH_DAY))
-    return putAscii(distantText(view.getBigInt64(from), kind === 'timestamptz'), out, start);
+  const ticks = view.getInt32(from) * 2 ** 26 + (low >>> 6);
+  const day = Math.floor(ticks / TICKS_A_DAY);
+  if (!isPlainDay(day + EPOCH_DAY)) return putAscii(distantText(view.getBigInt64(from), zoned), out, start);
   let at = putPlainDate((day | 0) + EPOCH_DAY, out, start);
-  out.setUint8(at++, SPACE);
-  at = putMillionths(micros, out, putTime((seconds - day * SECONDS_A_DAY) | 0, out, at));
-  if (kind === 'timestamp') return at;
-  out.setUint8(at, PLUS);
-  return putTwo(0, out, at + 1);
+  out.setUint8(at, SPACE);
+  at = putClock((ticks - day * TICKS_A_DAY) | 0, low, out, at + 1);
+  if (!zoned) return at;
+  out.setInt32(at, UTC, true);
+  return at + 3;
+}
+
+/** `lowMicros` has the six bits that ticks leave out. */
+function putClock(ticks: number, lowMicros: number, out: DataView, at: number): number {
+  const seconds = ((ticks | 0) / 15_625) | 0;
+  return putMillionths(((ticks - seconds * 15_625) << 6) | (lowMicros & 63), out, putTime(seconds, out, at));
 }
 
 function distantText(micros: bigint, zoned: boolean): string {
@@ -133,31 +180,13 @@ function infinity(positive: boolean): string {
 /** The point and the decimals, with no zeros at the end. */
 function putMillionths(count: number, out: DataView, at: number): number {
   if (count === 0) return at;
-  out.setUint8(at, POINT);
-  let end = putFour(count % 10_000, out, putTwo((count / 10_000) | 0, out, at + 1));
-  while (out.getUint8(end - 1) === ZERO) end--;
-  return end;
-}
-
-export function putText(view: DataView, from: number, to: number, out: DataView, start: number): number {
-  let at = start;
-  for (let index = from; index < to;) {
-    const word = index + 4 <= to ? view.getInt32(index, true) : 0;
-    if (isPlain(word)) {
-      out.setInt32(at, word, true);
-      index += 4;
-      at += 4;
-    } else {
-      const byte = view.getUint8(index++);
-      if (ESCAPE_LETTER[byte] !== 0) out.setUint8(at++, BACKSLASH);
-      out.setUint8(at++, ESCAPE_LETTER[byte] || byte);
-    }
-  }
-  return at;
-}
-
-/** True if none of four bytes is a backslash, or below 14 as all others that have an escape are. */
-function isPlain(word: number): boolean {
-  const others = word ^ 0x5c5c5c5c;
-  return ((((word - 0x0e0e0e0e) & ~word) | ((others - 0x01010101) & ~others)) & 0x80808080) === 0;
+  const thousandths = ((count | 0) / 1000) | 0;
+  const first = (fourDigits(thousandths) & ~0xff) | POINT;
+  const second = fourDigits((count - thousandths * 1000) * 10);
+  out.setInt32(at, first, true);
+  out.setInt32(at + 4, second, true);
+  const significant = second & 0x0f0f0f0f;
+  return significant === 0
+    ? at + 4 - (Math.clz32(first & 0x0f0f0f0f) >> 3)
+    : at + 8 - (Math.clz32(significant) >> 3);
 }

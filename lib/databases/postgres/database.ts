@@ -24,7 +24,9 @@ export class PostgresDatabase implements Database {
 
   constructor(session: Session, facts: ServerFacts) {
     this.dialect = dialectFor(facts.version);
-    this.packing = session.copiesBinary ? binaryCopy(session) : undefined;
+    this.packing = session.copiesBinary
+      ? binaryCopy(session, (query) => this.describeQuery(query))
+      : undefined;
     this.#session = session;
     this.#facts = facts;
   }

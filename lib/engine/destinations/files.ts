@@ -3,7 +3,9 @@ import { Readable } from 'node:stream';
 import type { FileDestination } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
 import { terminal } from '../../data/errors.ts';
+import type { RowLayout } from '../../data/row-layout.ts';
 import { compress } from '../../formats/compression.ts';
+import type { FileContent } from '../../formats/format.ts';
 import { openFormat } from '../../formats/registry.ts';
 import type { StagedFile, Store } from '../../stores/store.ts';
 import type { DestinationPlan } from '../host.ts';
@@ -12,7 +14,7 @@ import type { Tracked } from '../tracked.ts';
 import { datedFolder } from './dated-folder.ts';
 import { loadPrefix, partNames } from './file-names.ts';
 import { writeParts } from './parts.ts';
-import type { Load, Target } from './target.ts';
+import type { Content, Load, Target } from './target.ts';
 
 /** Files are staged, then recorded as sealed along with the next position, and only then published. */
 export class FileTarget implements Target {
@@ -74,6 +76,10 @@ export class FileTarget implements Target {
     await load.checkpoint.save({ value: await load.next(0) });
   }
 
+  async layout(content: Content): Promise<RowLayout | undefined> {
+    return (await openFormat(this.#setting.scenario.format)).layout?.(this.#fileContent(content));
+  }
+
   async plan(): Promise<Pick<DestinationPlan, 'target' | 'steps'>> {
     const { host, scenario } = this.#setting;
     const prefix = this.#prefix(nowOf(host), 'xxxxxxxx');
@@ -91,8 +97,7 @@ export class FileTarget implements Target {
     const settings = this.#setting.scenario.format;
     const { compression, maxFilesInFlight } = this.#destination;
     const format = await openFormat(settings);
-    const { columns } = load.content.shape;
-    const content = { dataset: this.#setting.dataset.name, columns, warn: this.#warn.bind(this) };
+    const content = this.#fileContent(load.content);
     const maxRows = Math.min(settings.maxRowsInFile ?? Infinity, format.maxRows ?? Infinity);
 
     const stagePart = async (part: number, rows: Batches): Promise<StagedFile[]> => {
@@ -110,6 +115,10 @@ export class FileTarget implements Target {
       stagePart,
     );
     return { sealed: parts.flat(), rows, value: await load.next(rows) };
+  }
+
+  #fileContent({ shape }: Content): FileContent {
+    return { dataset: this.#setting.dataset.name, columns: shape.columns, warn: this.#warn.bind(this) };
   }
 
   #prefix(stamp: number, loadId: string): string {

@@ -1,6 +1,7 @@
 import type { Engine } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
 import type { Column, Shape } from '../../data/columns.ts';
+import type { RowLayout } from '../../data/row-layout.ts';
 import type { Checkpoint, TokenValues } from '../../state/records.ts';
 import type { DestinationPlan } from '../host.ts';
 import type { Replay } from '../rejects/ledger.ts';
@@ -54,6 +55,9 @@ export interface Target {
 
   /** True if `deliver` passes this content's rows on unread, so that they may come packed. */
   takesPacked?(content: Content): Promise<boolean>;
+
+  /** Set if `deliver` takes packed rows in this layout, and passes them on unread. */
+  layout?(content: Content): Promise<RowLayout | undefined>;
 
   /** Those of the destination's table, if it has one: they give a file's values their types. */
   columns?(): Promise<Column[] | undefined>;

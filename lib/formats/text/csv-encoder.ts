@@ -1,17 +1,11 @@
 import { BACKSLASH, type RowBatch } from '../../data/batch.ts';
 import { ESCAPE_LETTER, UNESCAPED_BYTE } from '../../data/escapes.ts';
+import { TEXT_SLACK } from '../../data/row-layout.ts';
+import { CsvQuoting, type CsvSyntax } from './csv-quoting.ts';
 
-const LETTER_N = 0x4e;
-const FULL_STOP = 0x2e;
-
-export interface CsvLayout {
-  delimiter: string;
-  quote: string;
-  lineEnd: string;
+export interface CsvLayout extends CsvSyntax {
   /** For each column, whether its values are quoted even when they need not be. */
   alwaysQuoted: boolean[];
-  /** More ASCII characters that call for quotes. */
-  alsoQuote: string;
 }
 
 /**
@@ -21,20 +15,19 @@ export interface CsvLayout {
 export class CsvEncoder {
   readonly #delimiter: Buffer;
   readonly #lineEnd: Buffer;
-  readonly #quote: number;
+  readonly #quoting: CsvQuoting;
   readonly #alwaysQuoted: Uint8Array;
-  readonly #needsQuotes = new Uint8Array(256);
   readonly #specialBytes: number[];
   #scratch = Buffer.alloc(0);
+  #view = new DataView(this.#scratch.buffer);
 
-  constructor({ delimiter, quote, lineEnd, alwaysQuoted, alsoQuote }: CsvLayout) {
-    this.#delimiter = Buffer.from(delimiter);
-    this.#lineEnd = Buffer.from(lineEnd);
-    this.#quote = quote.charCodeAt(0);
-    this.#alwaysQuoted = Uint8Array.from(alwaysQuoted, Number);
-    const quoted = [this.#delimiter[0]!, ...Buffer.from(`${quote}\r\n${alsoQuote}`)];
-    for (const byte of quoted) this.#needsQuotes[byte] = 1;
-    this.#specialBytes = [...new Set([BACKSLASH, ...quoted.filter((byte) => ESCAPE_LETTER[byte] === 0)])];
+  constructor(layout: CsvLayout) {
+    this.#delimiter = Buffer.from(layout.delimiter);
+    this.#lineEnd = Buffer.from(layout.lineEnd);
+    this.#quoting = new CsvQuoting(layout);
+    this.#alwaysQuoted = Uint8Array.from(layout.alwaysQuoted, Number);
+    const unescaped = this.#quoting.special.filter((byte) => ESCAPE_LETTER[byte] === 0);
+    this.#specialBytes = [...new Set([BACKSLASH, ...unescaped])];
   }
 
   encode(batch: RowBatch): Buffer {
@@ -43,9 +36,11 @@ export class CsvEncoder {
     const delimiter = this.#delimiter;
     const lineEnd = this.#lineEnd;
     // The copy lies so far back that the output, which grows from the front, cannot reach what is still to come.
-    const lead = bytes.length + cellEnds.length * (delimiter.length + 3);
-    if (this.#scratch.length < lead + bytes.length)
-      this.#scratch = Buffer.allocUnsafe(lead + bytes.length + 65_536);
+    const lead = bytes.length + cellEnds.length * (delimiter.length + 3) + TEXT_SLACK;
+    if (this.#scratch.length < lead + bytes.length) {
+      this.#scratch = Buffer.allocUnsafeSlow(lead + bytes.length + 65_536);
+      this.#view = new DataView(this.#scratch.buffer);
+    }
     const output = this.#scratch;
     output.set(bytes, lead);
     const nextOfEach = this.#specialBytes.map(() => -1);
@@ -65,7 +60,8 @@ export class CsvEncoder {
         const upTo = plain ? end : start;
         output.copyWithin(written, lead + copied, lead + upTo);
         written += upTo - copied;
-        if (!plain && !batch.isNullAt(start)) written = this.#encodeCell(bytes, start, end, written, always);
+        if (!plain && !batch.isNullAt(start))
+          written = this.#encodeCell(lead + start, lead + end, written, always);
         for (let index = 0; index < separator.length; index++) output[written++] = separator[index]!;
         copied = end + 1;
       }
@@ -87,30 +83,16 @@ export class CsvEncoder {
     return nearest;
   }
 
-  /** Writes a cell that has escapes or may need quotes. Gives the new length of the output. */
-  #encodeCell(bytes: Buffer, start: number, end: number, offset: number, always: boolean): number {
-    const output = this.#scratch;
-    const quoted = always || this.#mustQuote(bytes, start, end);
-    let written = offset;
-    if (quoted) output[written++] = this.#quote;
-    for (let at = start; at < end; at++) {
-      const byte = bytes[at] === BACKSLASH ? UNESCAPED_BYTE[bytes[++at]!]! : bytes[at]!;
-      if (byte === this.#quote) output[written++] = byte;
-      output[written++] = byte;
-    }
-    if (quoted) output[written++] = this.#quote;
-    return written;
-  }
-
-  #mustQuote(bytes: Buffer, start: number, end: number): boolean {
-    // PostgreSQL takes a bare `\.` for the end of the data, and other loaders take a bare `\N` for NULL.
-    if (end - start === 3 && bytes[start] === BACKSLASH && bytes[start + 1] === BACKSLASH) {
-      if (bytes[start + 2] === FULL_STOP || bytes[start + 2] === LETTER_N) return true;
-    }
-    for (let at = start; at < end; at++) {
-      const byte = bytes[at] === BACKSLASH ? UNESCAPED_BYTE[bytes[++at]!]! : bytes[at]!;
-      if (this.#needsQuotes[byte] === 1) return true;
-    }
-    return start === end;
+  /** Writes a cell of the copy that has escapes or may need quotes. Gives the new length of the output. */
+  #encodeCell(start: number, end: number, written: number, always: boolean): number {
+    const bytes = this.#scratch;
+    let to = start;
+    while (to < end && bytes[to] !== BACKSLASH) to++;
+    for (let at = to; at < end; at++)
+      bytes[to++] = bytes[at] === BACKSLASH ? UNESCAPED_BYTE[bytes[++at]!]! : bytes[at]!;
+    const view = this.#view;
+    return always
+      ? this.#quoting.putQuoted(view, start, to, view, written)
+      : this.#quoting.putText(view, start, to, view, written);
   }
 }

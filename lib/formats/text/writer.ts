@@ -1,12 +1,13 @@
 import type { FormatSettings } from '../../config/model.ts';
-import { RowBatch, type Batches } from '../../data/batch.ts';
+import { PackedBatch, RowBatch, type Batches } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
 import type { Bytes, FileContent, Format } from '../format.ts';
 import { textParameter } from '../parameters.ts';
 import { datePatterns } from '../values/date-pattern.ts';
-import { respell, spellersFor } from '../values/spelling.ts';
+import { respell, spellersFor, type Speller } from '../values/spelling.ts';
 import { datasetHead } from '../xml/metadata.ts';
-import { CsvEncoder } from './csv-encoder.ts';
+import { CsvEncoder, type CsvLayout } from './csv-encoder.ts';
+import { CsvQuoting } from './csv-quoting.ts';
 import { writeFixedWidth } from './fixed-width-writer.ts';
 import { escapeFormula } from './formulas.ts';
 import { textOptions, type TextOptions } from './options.ts';
@@ -21,26 +22,29 @@ export function createFormat(settings: FormatSettings): Format {
     extension: 'xml',
     bytes: Buffer.from(`${datasetHead(content)}</dataset>\n`),
   });
+  const spellersOf = (content: FileContent): (Speller | undefined)[] =>
+    spellersFor(content, spelling).map((speller, index) =>
+      options.escapeFormulas && isText(content.columns[index]!) ? escapeFormula : speller,
+    );
   return {
     extension: options.legacy && !textParameter(settings, 'suffix') ? 'dat' : 'csv',
     write(content, batches) {
-      const spellers = spellersFor(content, spelling).map((speller, index) =>
-        options.escapeFormulas && isText(content.columns[index]!) ? escapeFormula : speller,
-      );
-      const spelled = respell(batches, spellers);
+      const spelled = respell(batches, spellersOf(content));
       if (options.widths) return writeFixedWidth(content, spelled, options.widths, options);
       return writeDelimited(content.columns, spelled, options);
+    },
+    layout(content) {
+      const layout = layoutOf(content.columns, options);
+      const isPlain =
+        !options.widths && !spellersOf(content).some(Boolean) && !layout.alwaysQuoted.includes(true);
+      return isPlain ? CsvQuoting.layout(layout) : undefined;
     },
     ...(options.sidecar && { sidecar }),
   };
 }
 
 async function* writeDelimited(columns: Column[], batches: Batches, options: TextOptions): Bytes {
-  const layout = {
-    delimiter: options.delimiter ?? ',',
-    quote: options.quote ?? '"',
-    lineEnd: options.lineEnd,
-  };
+  const layout = layoutOf(columns, options);
   if (options.header ?? true) {
     const names = columns.map(({ name }) => (options.escapeFormulas ? escapeFormula(name) : name));
     const alwaysQuoted = names.map((name) => name !== name.trim());
@@ -48,13 +52,18 @@ async function* writeDelimited(columns: Column[], batches: Batches, options: Tex
       RowBatch.of([names]),
     );
   }
-  const quotesText = options.legacy && options.quote !== undefined;
-  const encoder = new CsvEncoder({
-    ...layout,
-    alwaysQuoted: columns.map((column) => quotesText && isText(column)),
-    alsoQuote: columns.length === 1 && !options.legacy ? USUAL_DELIMITERS : '',
-  });
-  for await (const batch of batches) yield encoder.encode(batch);
+  const encoder = new CsvEncoder(layout);
+  for await (const batch of batches) yield batch instanceof PackedBatch ? batch.bytes : encoder.encode(batch);
+}
+
+function layoutOf(columns: Column[], { delimiter, quote, lineEnd, legacy }: TextOptions): CsvLayout {
+  return {
+    delimiter: delimiter ?? ',',
+    quote: quote ?? '"',
+    lineEnd,
+    alwaysQuoted: columns.map((column) => legacy && quote !== undefined && isText(column)),
+    alsoQuote: columns.length === 1 && !legacy ? USUAL_DELIMITERS : '',
+  };
 }
 
 function isText({ type }: Column): boolean {
