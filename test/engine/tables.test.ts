@@ -339,6 +339,20 @@ describeWith([needsPostgres], 'database destinations', () => {
     );
   });
 
+  it.each(['insert', 'merge', 'replace'])('gives a new table the chosen types for %s', async (action) => {
+    const setup = `${ITEMS}; create index on items (changed);
+      insert into items select i, i, date '2025-01-01' + i from generate_series(1, 3) i`;
+    const whole = action === 'replace' ? { delta: undefined, 'high.watermark.field': undefined } : {};
+    const { agent, column } = await toTable(setup, {
+      action,
+      types: 'id:numeric(12,2);note:bigint',
+      ...whole,
+    });
+    expect(await agent.run()).toEqual([3]);
+    expect(await agent.run()).toEqual([action === 'replace' ? 3 : 0]);
+    expect(await column('select (id + note)::text from items order by id')).toEqual(['2.00', '4.00', '6.00']);
+  });
+
   it('loads a first extract in one statement where a row may point at a later one', async () => {
     const table = 'create table items (id int primary key, boss int references items, changed date)';
     const setup = `${table}; create index on items (changed);

@@ -91,7 +91,11 @@ export class TableTarget implements Target {
     if (dataset.beforeSql.length > 0 || dataset.maxRejects > 0) return false;
     return this.#looking(async ({ dialect, packing }, keeper) => {
       if (!packing) return false;
-      const table = (await keeper.find()) ?? keeper.designed(content);
+      let table = await keeper.find();
+      if (!table) {
+        const design = keeper.designed(content);
+        table = { ...design, columns: keeper.withChosenTypes(design.columns, content) };
+      }
       // Rows that are applied by key are staged, and reach the table in one statement anyway.
       if (table.needsOneStatement && !isKeyed(dataset)) return false;
       const { pairs, sourceWidth, sequence } = mapColumns(dialect, dataset, content, table);
