@@ -77,8 +77,10 @@ export interface Packing {
   unpacker(columns: Column[], layout?: RowLayout): Unpacker | undefined;
   /** As `selectColumns`, for columns in rising order. */
   select(batch: PackedBatch, columns: number[], selected: Buffer): PackedBatch;
-  /** Begins a transaction whose reads all see one snapshot. */
-  beginSnapshot(): Promise<void>;
+  /** False if asking for the greatest value of one column would lock rows, or call a function for each. */
+  canProbe(query: string): Promise<boolean>;
+  /** Begins a transaction that may wait for a slow destination. With `snapshot`, its reads all see the same rows. */
+  beginReading(options: { snapshot: boolean }): Promise<void>;
   /** Gives `PackedBatch`es, if the query still has these columns. `load` takes them ahead of ordinary batches. */
   read(query: string, columns: Column[]): Batches;
 }

@@ -26,8 +26,9 @@ export async function planPacking(
 ): Promise<Unpacking | undefined> {
   const { shape, watermark, sql } = extract;
   const { packing } = db;
-  if (!packing || extract.query !== 'full' || !canBeCut(db, extract)) return undefined;
+  if (!packing || extract.query !== 'full') return undefined;
   if (!shape.columns.every((column) => packing.carries(column, column))) return undefined;
+  if (!(await canBeCut(db, extract))) return undefined;
   // One that is slow to answer must not hold up the others, and gets text.
   const tooSlow = deliveries.length > 1 ? [sleep(PATIENCE_MS, false, { ref: false })] : [];
   const content = contentOf(extract, source);
@@ -55,11 +56,11 @@ export async function planPacking(
     takers.includes(delivery) ? branch : (layouts[others.indexOf(delivery)] ? asLines : asText)(branch);
 }
 
-function canBeCut(db: Database, { shape, watermark, sql }: Extract): boolean {
+async function canBeCut(db: Database, { shape, watermark, sql }: Extract): Promise<boolean> {
   if (!watermark) return true;
   const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, db.dialect.engine);
   if (!singleTable || aggregates || limitsRows || volatile) return false;
-  return leadsAnIndex(shape, watermark.column.name);
+  return leadsAnIndex(shape, watermark.column.name) && db.packing!.canProbe(sql);
 }
 
 async function takesPacked(
@@ -87,7 +88,7 @@ function unpacking(unpacker: Unpacker): (branch: Batches) => Batches {
 
 export async function* readPacked(db: Database, extract: Extract): Batches {
   const { sql, watermark, shape } = extract;
-  await (watermark ? db.packing!.beginSnapshot() : db.begin());
+  await db.packing!.beginReading({ snapshot: watermark !== undefined });
   yield* watermark ? readCut(db, extract, watermark) : db.packing!.read(sql, shape.columns);
   await db.commit();
 }

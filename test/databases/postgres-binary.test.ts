@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { PackedBatch } from '../../lib/data/batch.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText } from '../../lib/data/moment.ts';
@@ -171,6 +172,18 @@ describeWith([needsPostgres], 'binary COPY', () => {
       'columns of the query changed',
     );
   });
+
+  test.each([true, false])(
+    'lets a read outlast the limit on idle transactions (snapshot: %s)',
+    async (snapshot) => {
+      const database = await connect();
+      await database.execute('set idle_in_transaction_session_timeout = 1');
+      await database.packing.beginReading({ snapshot });
+      await sleep(50);
+      await database.commit();
+      expect(await database.select('show idle_in_transaction_session_timeout')).toEqual([['1ms']]);
+    },
+  );
 
   test('loads no packed row into a column whose type changed while the load waited', async () => {
     const { connection } = await server.createDatabase();

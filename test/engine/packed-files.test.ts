@@ -9,7 +9,8 @@ import { ITEMS, range, shop } from './shop.ts';
 
 const ROWS = 9000;
 // The last hundred rows are in the lookback window.
-const SETUP = `${ITEMS}; create index on items (changed);
+const SETUP = `${ITEMS}; create index on items (changed); create sequence tickets;
+  create function "Ticket"() returns bigint language sql as $$ select nextval('tickets') / 10000 $$;
   insert into items select i, (array[E'ä,"\\n' || i, null, '', '=1;2', repeat('x', 200)])[1 + i % 5],
     timestamp '2025-01-01' + i * interval '3 seconds' from generate_series(1, ${ROWS}) i`;
 
@@ -35,6 +36,10 @@ describeWith([needsPostgres], 'files from binary COPY', () => {
     return { files, packed };
   }
 
+  const selecting = (columns: string) => ({
+    full: `select ${columns} from items`,
+    delta: `select ${columns} from items where changed > {ITEMS_HIGH_WATERMARK}`,
+  });
   const BOTH = { destinations: 'db,files' };
   it.each([
     ['CSV', {}, '', true],
@@ -49,15 +54,11 @@ describeWith([needsPostgres], 'files from binary COPY', () => {
     ['JSON Lines beside a table', BOTH, 'format.connector=jsonl', true],
     ['a mask', { mask: 'note:null' }, '', false],
     ['sorted rows', { ...BOTH, full: 'select * from items order by id desc' }, '', false],
-    [
-      'many doubles',
-      {
-        full: 'select *, id / 7::float8 as share from items',
-        delta: 'select *, id / 7::float8 as share from items where changed > {ITEMS_HIGH_WATERMARK}',
-      },
-      '',
-      false,
-    ],
+    ['many doubles', selecting('*, id / 7::float8 as share'), '', false],
+    ['a function with no effects', selecting('*, upper(note)'), '', true],
+    ['a function that counts its calls', selecting('*, public."Ticket" ()'), '', false],
+    ['that function beside a table', { ...BOTH, ...selecting('*, "Ticket"()') }, '', false],
+    ['locked rows', { full: 'select * from items for no key update' }, '', false],
   ])('writes the same bytes as from text: %s', async (_case, given, more, packs) => {
     const settings = { destinations: 'files', ...given };
     const [actual, expected] = await Promise.all(

@@ -4,6 +4,7 @@ import type { Shape } from '../../data/columns.ts';
 import type { Packing } from '../database.ts';
 import { columnsChanged } from '../results.ts';
 import { BinaryRows, hasHeader, HEADER_BYTES } from './binary-rows.ts';
+import { canProbe } from './probing.ts';
 import type { Session } from './session.ts';
 import { isMoney } from './types.ts';
 
@@ -21,8 +22,13 @@ export function binaryCopy(session: Session, describe: (query: string) => Promis
       !isMoney(from),
     unpacker: (columns, layout) => BinaryRows.for(columns, layout),
     select: selectFields,
-    async beginSnapshot() {
-      await session.query('BEGIN ISOLATION LEVEL REPEATABLE READ');
+    canProbe: (query) => canProbe(session, query),
+    async beginReading({ snapshot }) {
+      const level = snapshot ? 'REPEATABLE READ' : 'READ COMMITTED';
+      // The session counts as idle while its last rows wait in the socket.
+      await session.query(
+        `BEGIN ISOLATION LEVEL ${level}; SET LOCAL idle_in_transaction_session_timeout = 0`,
+      );
     },
     async *read(query, columns) {
       // A value would pass for one of another type of its size. In a transaction, describing also locks the tables.
