@@ -97,13 +97,8 @@ export class RowBatch {
   }
 }
 
-/** Rows in the form that their destination takes: an engine's own bulk format, or a file's lines. Only their ends are known. */
+/** Rows in a form other than text `COPY`, as a rule an engine's own bulk format. Only their ends are known. */
 export class PackedBatch extends RowBatch {
-  override slice(from: number, to?: number): PackedBatch {
-    const { bytes, rowEnds } = super.slice(from, to);
-    return new PackedBatch(bytes, rowEnds);
-  }
-
   override get cellEnds(): never {
     return this.rows();
   }

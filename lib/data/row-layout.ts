@@ -1,10 +1,10 @@
-import { BACKSLASH, TAB } from './batch.ts';
+import { BACKSLASH, PackedBatch, TAB } from './batch.ts';
 import { ESCAPE_LETTER } from './escapes.ts';
 
 /** How delimited text holds canonical values. Only free text can need more than its own characters. */
 export interface RowLayout {
   readonly delimiter: number;
-  /** These three have at most two ASCII characters. */
+  // Each of the three strings has at most two ASCII characters.
   readonly lineEnd: string;
   readonly nullText: string;
   readonly backslash: string;
@@ -16,6 +16,14 @@ export interface RowLayout {
 }
 
 export const TEXT_SLACK = 4;
+
+/** Rows that are already the lines of a file, in its format's `RowLayout`. */
+export class FileLines extends PackedBatch {
+  override slice(from: number, to?: number): FileLines {
+    const { bytes, rowEnds } = super.slice(from, to);
+    return new FileLines(bytes, rowEnds);
+  }
+}
 
 /** Copies text up to about the first byte that `special` marks, four bytes at a time. Gives how many it copied. */
 export function copyPlain(
@@ -46,7 +54,7 @@ export function copyPlain(
   return size;
 }
 
-/** That of a `RowBatch`. */
+/** The layout of text `COPY`, which a `RowBatch` holds. */
 export const BATCH_LAYOUT: RowLayout = {
   delimiter: TAB,
   lineEnd: '\n',

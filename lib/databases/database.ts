@@ -88,7 +88,7 @@ export interface Packing {
 export interface Unpacker {
   /** True if a packed read and unpacking take less time than a read of text. */
   readonly beatsText: boolean;
-  /** Gives what `Database.read` would have, or a `PackedBatch` in the layout that was asked for. */
+  /** Gives what `Database.read` would have, or `FileLines` in the layout that was asked for. */
   unpack(batch: PackedBatch): RowBatch;
 }
 

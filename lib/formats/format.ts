@@ -14,7 +14,7 @@ export interface Format {
   /** One whole file. With no batches, it is a file that has only its header. */
   write(content: FileContent, batches: Batches): Bytes;
 
-  /** Set if `write` takes `PackedBatch`es in this layout, beside ordinary ones. */
+  /** Set if `write` takes `FileLines` in this layout, beside ordinary batches. */
   layout?(content: FileContent): RowLayout | undefined;
 
   /** A second file that describes the first, if the parameters ask for one. */

@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { PackedBatch } from '../../lib/data/batch.ts';
+import type { PackedBatch } from '../../lib/data/batch.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText } from '../../lib/data/moment.ts';
+import { FileLines } from '../../lib/data/row-layout.ts';
 import { openDatabase } from '../../lib/databases/registry.ts';
 import { openFormat } from '../../lib/formats/registry.ts';
 import { bufferOf } from '../formats/support.ts';
@@ -139,7 +140,7 @@ describeWith([needsPostgres], 'binary COPY', () => {
         const content = { dataset: 'T', columns, warn: () => {} };
         const toLines = database.packing.unpacker(columns, format.layout(content));
         const lines = packed.map((batch) => toLines.unpack(batch));
-        expect(lines[0]).toBeInstanceOf(PackedBatch);
+        expect(lines[0]).toBeInstanceOf(FileLines);
         const [direct, encoded] = await Promise.all(
           [lines, unpacked].map(async (batches) =>
             (await bufferOf(format.write(content, Readable.from(batches)))).toString(),

@@ -1,6 +1,6 @@
-import { PackedBatch, RowBatch } from '../../data/batch.ts';
+import { RowBatch, type PackedBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
-import { BATCH_LAYOUT, type RowLayout } from '../../data/row-layout.ts';
+import { BATCH_LAYOUT, FileLines, type RowLayout } from '../../data/row-layout.ts';
 import { putHex, putUuid } from '../../data/value-bytes.ts';
 import type { Unpacker } from '../database.ts';
 import { columnsChanged } from '../results.ts';
@@ -50,8 +50,8 @@ export class BinaryRows implements Unpacker {
   readonly #forms: Form[];
   readonly #sizes: Int8Array;
   readonly #layout: RowLayout;
-  readonly #lineEnd: Short;
-  readonly #nullText: Short;
+  readonly #lineEnd: Mark;
+  readonly #nullText: Mark;
   #output = new DataView(new ArrayBuffer(0));
   /** The size of the output. V8 is slow to ask a view for it. */
   #room = 0;
@@ -72,8 +72,8 @@ export class BinaryRows implements Unpacker {
     this.#forms = forms;
     this.#sizes = Int8Array.from(forms, (form) => SIZES[form]);
     this.#layout = layout;
-    this.#lineEnd = short(layout.lineEnd);
-    this.#nullText = short(layout.nullText);
+    this.#lineEnd = markOf(layout.lineEnd);
+    this.#nullText = markOf(layout.nullText);
   }
 
   unpack({ bytes, rowCount }: PackedBatch): RowBatch {
@@ -88,7 +88,7 @@ export class BinaryRows implements Unpacker {
     let at = 0;
     for (let row = 0; row < rowCount; row++) rowEnds[row] = at = this.#putRow(view, at, row * width);
     const text = Buffer.from(new Uint8Array(this.#output.buffer, 0, at));
-    if (this.#layout !== BATCH_LAYOUT) return new PackedBatch(text, rowEnds);
+    if (this.#layout !== BATCH_LAYOUT) return new FileLines(text, rowEnds);
     return new RowBatch(text, rowEnds, this.#cellEnds.slice(0, cells));
   }
 
@@ -107,7 +107,7 @@ export class BinaryRows implements Unpacker {
     for (let column = 0; column < forms.length; column++) {
       const size = view.getInt32(from);
       from += 4;
-      if (size < 0) at = putShortText(this.#nullText, out, at);
+      if (size < 0) at = putMark(this.#nullText, out, at);
       else {
         if (size !== sizes[column] && sizes[column]! >= 0) throw columnsChanged();
         switch (forms[column]!) {
@@ -161,7 +161,7 @@ export class BinaryRows implements Unpacker {
       out.setUint8(at++, delimiter);
     }
     this.#from = from;
-    return putShortText(this.#lineEnd, out, at - 1);
+    return putMark(this.#lineEnd, out, at - 1);
   }
 
   #reserve(more: number, used: number): DataView<ArrayBuffer> {
@@ -175,16 +175,16 @@ export class BinaryRows implements Unpacker {
 }
 
 /** Up to two ASCII characters, to be written at once. */
-interface Short {
+interface Mark {
   word: number;
   length: number;
 }
 
-function short(text: string): Short {
+function markOf(text: string): Mark {
   return { word: Buffer.from(text.padEnd(2)).readUInt16BE(), length: text.length };
 }
 
-function putShortText({ word, length }: Short, out: DataView, at: number): number {
+function putMark({ word, length }: Mark, out: DataView, at: number): number {
   out.setUint16(at, word);
   return at + length;
 }

@@ -51,17 +51,17 @@ function putLarge(high: number, low: number, out: DataView, at: number): number 
 
 /** For 31 bits. */
 function putNatural(value: number, out: DataView, at: number): number {
-  if (value < 10_000) return putShort(value, out, at);
+  if (value < 10_000) return putUpToFour(value, out, at);
   const high = ((value | 0) / 10_000) | 0;
   return putFour(
     value - high * 10_000,
     out,
-    high < 10_000 ? putShort(high, out, at) : putNatural(high, out, at),
+    high < 10_000 ? putUpToFour(high, out, at) : putNatural(high, out, at),
   );
 }
 
 /** For a number below 10,000, without its leading zeros. */
-function putShort(value: number, out: DataView, at: number): number {
+function putUpToFour(value: number, out: DataView, at: number): number {
   const word = fourDigits(value);
   const significant = (word & 0x0f0f0f0f) | 0x01000000;
   const zeros = (31 - Math.clz32(significant & -significant)) >> 3;
@@ -116,7 +116,7 @@ export function putNumeric(view: DataView, from: number, out: DataView, start: n
   if (sign > NUMERIC_NEGATIVE) return putAscii(SPECIAL_NUMERICS[sign]!, out, start);
   let at = start;
   if (sign === NUMERIC_NEGATIVE) out.setUint8(at++, MINUS);
-  at = putShort(weight >= 0 && count > 0 ? view.getUint16(from + 8) : 0, out, at);
+  at = putUpToFour(weight >= 0 && count > 0 ? view.getUint16(from + 8) : 0, out, at);
   for (let word = 1; word <= weight; word++)
     at = putFour(word < count ? view.getUint16(from + 8 + 2 * word) : 0, out, at);
   if (scale === 0) return at;
@@ -159,8 +159,12 @@ export function putTimestamp(
 
 /** `lowMicros` has the six bits that ticks leave out. */
 function putClock(ticks: number, lowMicros: number, out: DataView, at: number): number {
-  const seconds = ((ticks | 0) / 15_625) | 0;
-  return putMillionths(((ticks - seconds * 15_625) << 6) | (lowMicros & 63), out, putTime(seconds, out, at));
+  const seconds = ((ticks | 0) / TICKS_A_SECOND) | 0;
+  return putMillionths(
+    ((ticks - seconds * TICKS_A_SECOND) << 6) | (lowMicros & 63),
+    out,
+    putTime(seconds, out, at),
+  );
 }
 
 function distantText(micros: bigint, zoned: boolean): string {

@@ -56,7 +56,7 @@ export interface Target {
   /** True if `deliver` passes this content's rows on unread, so that they may come packed. */
   takesPacked?(content: Content): Promise<boolean>;
 
-  /** Set if `deliver` takes packed rows in this layout, and passes them on unread. */
+  /** Set if `deliver` takes `FileLines` in this layout, and passes them on unread. */
   layout?(content: Content): Promise<RowLayout | undefined>;
 
   /** Those of the destination's table, if it has one: they give a file's values their types. */

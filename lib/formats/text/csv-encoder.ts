@@ -3,7 +3,7 @@ import { ESCAPE_LETTER, UNESCAPED_BYTE } from '../../data/escapes.ts';
 import { TEXT_SLACK } from '../../data/row-layout.ts';
 import { CsvQuoting, type CsvSyntax } from './csv-quoting.ts';
 
-export interface CsvLayout extends CsvSyntax {
+export interface CsvRules extends CsvSyntax {
   /** For each column, whether its values are quoted even when they need not be. */
   alwaysQuoted: boolean[];
 }
@@ -21,11 +21,11 @@ export class CsvEncoder {
   #scratch = Buffer.alloc(0);
   #view = new DataView(this.#scratch.buffer);
 
-  constructor(layout: CsvLayout) {
-    this.#delimiter = Buffer.from(layout.delimiter);
-    this.#lineEnd = Buffer.from(layout.lineEnd);
-    this.#quoting = new CsvQuoting(layout);
-    this.#alwaysQuoted = Uint8Array.from(layout.alwaysQuoted, Number);
+  constructor(rules: CsvRules) {
+    this.#delimiter = Buffer.from(rules.delimiter);
+    this.#lineEnd = Buffer.from(rules.lineEnd);
+    this.#quoting = new CsvQuoting(rules);
+    this.#alwaysQuoted = Uint8Array.from(rules.alwaysQuoted, Number);
     const unescaped = this.#quoting.special.filter((byte) => ESCAPE_LETTER[byte] === 0);
     this.#specialBytes = [...new Set([BACKSLASH, ...unescaped])];
   }

@@ -1,12 +1,13 @@
 import type { FormatSettings } from '../../config/model.ts';
-import { PackedBatch, RowBatch, type Batches } from '../../data/batch.ts';
+import { RowBatch, type Batches } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
+import { FileLines } from '../../data/row-layout.ts';
 import type { Bytes, FileContent, Format } from '../format.ts';
 import { textParameter } from '../parameters.ts';
 import { datePatterns } from '../values/date-pattern.ts';
 import { respell, spellersFor, type Speller } from '../values/spelling.ts';
 import { datasetHead } from '../xml/metadata.ts';
-import { CsvEncoder, type CsvLayout } from './csv-encoder.ts';
+import { CsvEncoder, type CsvRules } from './csv-encoder.ts';
 import { CsvQuoting } from './csv-quoting.ts';
 import { writeFixedWidth } from './fixed-width-writer.ts';
 import { escapeFormula } from './formulas.ts';
@@ -34,29 +35,29 @@ export function createFormat(settings: FormatSettings): Format {
       return writeDelimited(content.columns, spelled, options);
     },
     layout(content) {
-      const layout = layoutOf(content.columns, options);
+      const rules = rulesFor(content.columns, options);
       const isPlain =
-        !options.widths && !spellersOf(content).some(Boolean) && !layout.alwaysQuoted.includes(true);
-      return isPlain ? CsvQuoting.layout(layout) : undefined;
+        !options.widths && !spellersOf(content).some(Boolean) && !rules.alwaysQuoted.includes(true);
+      return isPlain ? CsvQuoting.layout(rules) : undefined;
     },
     ...(options.sidecar && { sidecar }),
   };
 }
 
 async function* writeDelimited(columns: Column[], batches: Batches, options: TextOptions): Bytes {
-  const layout = layoutOf(columns, options);
+  const rules = rulesFor(columns, options);
   if (options.header ?? true) {
     const names = columns.map(({ name }) => (options.escapeFormulas ? escapeFormula(name) : name));
     const alwaysQuoted = names.map((name) => name !== name.trim());
-    yield new CsvEncoder({ ...layout, alwaysQuoted, alsoQuote: USUAL_DELIMITERS }).encode(
+    yield new CsvEncoder({ ...rules, alwaysQuoted, alsoQuote: USUAL_DELIMITERS }).encode(
       RowBatch.of([names]),
     );
   }
-  const encoder = new CsvEncoder(layout);
-  for await (const batch of batches) yield batch instanceof PackedBatch ? batch.bytes : encoder.encode(batch);
+  const encoder = new CsvEncoder(rules);
+  for await (const batch of batches) yield batch instanceof FileLines ? batch.bytes : encoder.encode(batch);
 }
 
-function layoutOf(columns: Column[], { delimiter, quote, lineEnd, legacy }: TextOptions): CsvLayout {
+function rulesFor(columns: Column[], { delimiter, quote, lineEnd, legacy }: TextOptions): CsvRules {
   return {
     delimiter: delimiter ?? ',',
     quote: quote ?? '"',
