@@ -96,7 +96,8 @@ test('a binary COPY gives each row once and no trailer, even if a row looks like
         flushesEach,
       );
       const packed: RowBatch[] = [];
-      for await (const batch of binaryCopy({ copyOut: () => batches }).read('')) packed.push(batch);
+      const packing = binaryCopy({ copyOut: () => batches }, async () => ({ columns: [] }));
+      for await (const batch of packing.read('', [])) packed.push(batch);
       expect(rowsOf(packed)).toEqual(bodies.slice(0, -1));
     },
   );
