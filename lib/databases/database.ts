@@ -77,10 +77,10 @@ export interface Packing {
   unpacker(columns: Column[], layout?: RowLayout): Unpacker | undefined;
   /** As `selectColumns`, for columns in rising order. */
   select(batch: PackedBatch, columns: number[], selected: Buffer): PackedBatch;
-  /** False if asking for the greatest value of one column would lock rows, or call a function for each. */
-  canProbe(query: string): Promise<boolean>;
-  /** Begins a transaction that may wait for a slow destination. With `snapshot`, its reads all see the same rows. */
-  beginReading(options: { snapshot: boolean }): Promise<void>;
+  /** True if this query of `table` can be run several times on one snapshot, with no effect but its rows. */
+  canProbe(query: string, table: TableName): Promise<boolean>;
+  /** Begins a transaction that may wait for a slow destination. Its reads of `steady` all see the same rows. */
+  beginReading(steady?: TableName): Promise<void>;
   /** Gives `PackedBatch`es, if the query still has these columns. `load` takes them ahead of ordinary batches. */
   read(query: string, columns: Column[]): Batches;
 }

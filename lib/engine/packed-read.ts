@@ -60,7 +60,7 @@ async function canBeCut(db: Database, { shape, watermark, sql }: Extract): Promi
   if (!watermark) return true;
   const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, db.dialect.engine);
   if (!singleTable || aggregates || limitsRows || volatile) return false;
-  return leadsAnIndex(shape, watermark.column.name) && db.packing!.canProbe(sql);
+  return leadsAnIndex(shape, watermark.column.name) && db.packing!.canProbe(sql, singleTable);
 }
 
 async function takesPacked(
@@ -88,7 +88,7 @@ function unpacking(unpacker: Unpacker): (branch: Batches) => Batches {
 
 export async function* readPacked(db: Database, extract: Extract): Batches {
   const { sql, watermark, shape } = extract;
-  await db.packing!.beginReading({ snapshot: watermark !== undefined });
+  await db.packing!.beginReading(watermark && analyzeQuery(sql, db.dialect.engine).singleTable);
   yield* watermark ? readCut(db, extract, watermark) : db.packing!.read(sql, shape.columns);
   await db.commit();
 }

@@ -179,12 +179,26 @@ describeWith([needsPostgres], 'binary COPY', () => {
     async (snapshot) => {
       const database = await connect();
       await database.execute('set idle_in_transaction_session_timeout = 1');
-      await database.packing.beginReading({ snapshot });
+      await database.packing.beginReading(snapshot ? { name: 'pg_class' } : undefined);
       await sleep(50);
       await database.commit();
       expect(await database.select('show idle_in_transaction_session_timeout')).toEqual([['1ms']]);
     },
   );
+
+  test.each([
+    ['the whole table', 'grant select on t to reader', true],
+    ['its columns only', 'grant select (a) on t to reader', false],
+    [
+      'rows that a policy picks',
+      'grant select on t to reader; alter table t enable row level security',
+      false,
+    ],
+  ])('reads on one snapshot only what it can lock first: %s', async (_case, rights, expected) => {
+    const database = await connect();
+    await database.execute(`begin; create role reader; create table t (a int); ${rights}; set role reader`);
+    expect(await database.packing.canProbe('select a from t', { name: 't' })).toBe(expected);
+  });
 
   test('loads no packed row into a column whose type changed while the load waited', async () => {
     const { connection } = await server.createDatabase();

@@ -11,8 +11,12 @@ const ROWS = 9000;
 // The last hundred rows are in the lookback window.
 const SETUP = `${ITEMS}; create index on items (changed); create sequence tickets;
   create function "Ticket"() returns bigint language sql as $$ select nextval('tickets') / 10000 $$;
+  create function ticket(items) returns bigint language sql as 'select "Ticket"()';
+  create function plus_ticket(int, int) returns bigint language sql as 'select $1 + "Ticket"()';
+  create operator ### (leftarg = int, rightarg = int, function = plus_ticket);
   insert into items select i, (array[E'ä,"\\n' || i, null, '', '=1;2', repeat('x', 200)])[1 + i % 5],
-    timestamp '2025-01-01' + i * interval '3 seconds' from generate_series(1, ${ROWS}) i`;
+    timestamp '2025-01-01' + i * interval '3 seconds' from generate_series(1, ${ROWS}) i;
+  create materialized view frozen as table items; create index on frozen (changed)`;
 
 describeWith([needsPostgres], 'files from binary COPY', () => {
   const server = usePostgres();
@@ -58,6 +62,10 @@ describeWith([needsPostgres], 'files from binary COPY', () => {
     ['a function with no effects', selecting('*, upper(note)'), '', true],
     ['a function that counts its calls', selecting('*, public."Ticket" ()'), '', false],
     ['that function beside a table', { ...BOTH, ...selecting('*, "Ticket"()') }, '', false],
+    ['such a function written as a column', selecting('*, items.ticket'), '', false],
+    ['such a function as an operator', selecting('*, id ### 1 as n'), '', false],
+    ['columns named with their table', selecting('items.id, items.changed'), '', true],
+    ['a materialized view', { full: 'select * from frozen' }, '', false],
     ['locked rows', { full: 'select * from items for no key update' }, '', false],
   ])('writes the same bytes as from text: %s', async (_case, given, more, packs) => {
     const settings = { destinations: 'files', ...given };

@@ -35,8 +35,17 @@ export class OdbcDatabase implements Database {
     return withTableKeys(this, query, await this.#catalog.queryColumns(query));
   }
 
-  read(query: string, columns: Column[]): Batches {
-    return readRows(this.#session, this.#profile, query, columns);
+  async *read(query: string, columns: Column[]): Batches {
+    const before = this.#profile.beforeRead?.(query, this.#inTransaction) ?? [];
+    const ownsTransaction = before.length > 0 && !this.#inTransaction;
+    if (ownsTransaction) await this.begin();
+    try {
+      for (const statement of before) await this.#session.query(statement);
+      yield* readRows(this.#session, this.#profile, query, columns);
+      if (ownsTransaction) await this.commit();
+    } finally {
+      if (ownsTransaction && this.#inTransaction) await this.#rollBack();
+    }
   }
 
   /** Not every engine gives both readings at one instant, so the second serves only to find the offset. */
@@ -88,8 +97,7 @@ export class OdbcDatabase implements Database {
       await this.commit();
       return rows;
     } catch (error) {
-      this.#inTransaction = false;
-      await this.#session.use((odbc) => odbc.rollback()).catch(() => this.close());
+      await this.#rollBack();
       throw error;
     }
   }
@@ -115,6 +123,11 @@ export class OdbcDatabase implements Database {
 
   close(): Promise<void> {
     return this.#session.close();
+  }
+
+  async #rollBack(): Promise<void> {
+    this.#inTransaction = false;
+    await this.#session.use((odbc) => odbc.rollback()).catch(() => this.close());
   }
 
   #checkWritable(): void {

@@ -47,6 +47,8 @@ export interface OdbcProfile {
   /** Corrects the type that ODBC reports. */
   logicalType?(described: Described, typeName: string | undefined): LogicalType | undefined;
 
+  /** Statements that must run before a query's cursor is opened, in its transaction. */
+  beforeRead?(query: string, inTransaction: boolean): string[];
   /** The SQL that gives a column as exact text. Undefined where the driver's own value is exact. */
   asText(expression: string, column: Column): string | undefined;
   /** The SQL that gives a text's length in UTF-16 units, or in characters. Undefined where the engine cannot. */

@@ -2,8 +2,11 @@
 import { PackedBatch, type Batches, type RowBatch } from '../../data/batch.ts';
 import type { Shape } from '../../data/columns.ts';
 import type { Packing } from '../database.ts';
+import { qualified } from '../dialect.ts';
 import { columnsChanged } from '../results.ts';
 import { BinaryRows, hasHeader, HEADER_BYTES } from './binary-rows.ts';
+import { postgresDialect } from './dialect.ts';
+import { ALLOW_IDLING, copyQuery } from './locking.ts';
 import { canProbe } from './probing.ts';
 import type { Session } from './session.ts';
 import { isMoney } from './types.ts';
@@ -22,13 +25,13 @@ export function binaryCopy(session: Session, describe: (query: string) => Promis
       !isMoney(from),
     unpacker: (columns, layout) => BinaryRows.for(columns, layout),
     select: selectFields,
-    canProbe: (query) => canProbe(session, query),
-    async beginReading({ snapshot }) {
-      const level = snapshot ? 'REPEATABLE READ' : 'READ COMMITTED';
-      // The session counts as idle while its last rows wait in the socket.
-      await session.query(
-        `BEGIN ISOLATION LEVEL ${level}; SET LOCAL idle_in_transaction_session_timeout = 0`,
-      );
+    canProbe: (query, table) => canProbe(session, query, table),
+    async beginReading(steady) {
+      // LOCK alone can come before the snapshot. See locking.ts for why it must.
+      const level = steady
+        ? `REPEATABLE READ; LOCK ${qualified(postgresDialect, steady)} IN ACCESS SHARE MODE`
+        : 'READ COMMITTED';
+      await session.query(`BEGIN ISOLATION LEVEL ${level}; ${ALLOW_IDLING}`);
     },
     async *read(query, columns) {
       // A value would pass for one of another type of its size. In a transaction, describing also locks the tables.
@@ -38,7 +41,7 @@ export function binaryCopy(session: Session, describe: (query: string) => Promis
         now.some(({ native }, at) => native?.name !== columns[at]!.native?.name)
       )
         throw columnsChanged();
-      for await (const frames of session.copyOut(`COPY (\n${query}\n) TO STDOUT (FORMAT binary)`)) {
+      for await (const frames of copyQuery(session, query, { binary: true })) {
         const { bytes, rowEnds } = withoutTrailer(frames);
         if (rowEnds.length > 0) yield new PackedBatch(bytes, rowEnds);
       }

@@ -9,6 +9,7 @@ import { binaryCopy, loadMixed } from './binary-copy.ts';
 import { canonicalCell, canonicalQuery } from './canonical.ts';
 import { describeQuery, describeTable, findMissing } from './catalog.ts';
 import { dialectFor } from './dialect.ts';
+import { copyQuery } from './locking.ts';
 import { rowChecksQuery } from './row-checks.ts';
 import type { Session } from './session.ts';
 import type { ServerFacts } from './settings.ts';
@@ -36,9 +37,9 @@ export class PostgresDatabase implements Database {
   }
 
   async *read(query: string, columns: Column[]): Batches {
-    const statement = `COPY (\n${canonicalQuery(query, columns, this.#facts.inUtc)}\n) TO STDOUT`;
+    const canonical = canonicalQuery(query, columns, this.#facts.inUtc);
     let checked = false;
-    for await (const batch of this.#session.copyOut(statement)) {
+    for await (const batch of copyQuery(this.#session, canonical)) {
       if (!checked && batch.slice(0, 1).rows()[0]!.length !== columns.length) {
         throw columnsChanged();
       }

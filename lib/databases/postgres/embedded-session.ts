@@ -25,6 +25,10 @@ export class EmbeddedSession implements Session {
     return session;
   }
 
+  get inTransaction(): boolean {
+    return this.#inTransaction;
+  }
+
   get #name(): string {
     return `PostgreSQL in ${this.#instance.folder}`;
   }

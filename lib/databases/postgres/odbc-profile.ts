@@ -4,6 +4,7 @@ import { indexesIn } from '../odbc/catalog.ts';
 import type { Described } from '../odbc/driver.ts';
 import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
 import { postgresDialect as dialect, quoteText } from './dialect.ts';
+import { ALLOW_IDLING, lockingStatements } from './locking.ts';
 import { listTables } from './table-list.ts';
 
 const PLAIN_TYPES =
@@ -49,6 +50,7 @@ export const profile: OdbcProfile = {
     `SELECT ${names.map((name) => `pg_typeof(coalesce(q.${dialect.quote(name)}, NULL))::text`).join(', ')} ` +
     `FROM (SELECT 1) one LEFT JOIN (\n${query}\n) q ON false`,
   logicalType,
+  beforeRead: (query, inTransaction) => [...lockingStatements(query, inTransaction), ALLOW_IDLING],
   asText,
   fetchesLongValuesInBlocks: true,
   manyRows: valuesList,

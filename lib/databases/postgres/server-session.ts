@@ -67,6 +67,10 @@ export class ServerSession implements Session {
     login.client.on('error', (error) => (this.#failure ??= classify(error, options.server)));
   }
 
+  get inTransaction(): boolean {
+    return this.#login.client.getTransactionStatus() !== 'I';
+  }
+
   noteServer(start: string): void {
     this.#login.server = { start, notedAt: performance.now() };
   }

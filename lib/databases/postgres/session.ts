@@ -6,12 +6,13 @@ export const SERVER_START = '(extract(epoch FROM pg_postmaster_start_time()) * 1
 /** What the connector needs from a server or from the embedded database. Every failure is an `AgentError`. */
 export interface Session {
   readonly copiesBinary?: boolean;
+  readonly inTransaction: boolean;
   /** Takes the value of `SERVER_START`, by which the server is known again. */
   noteServer?(start: string): void;
   /** Runs one or more statements and gives the answer to the last. */
   query(sql: string): Promise<Answer>;
   describe(query: string): Promise<Field[]>;
-  /** Runs `COPY … TO STDOUT`. */
+  /** Runs statements of which the last is `COPY … TO STDOUT`. */
   copyOut(statement: string): Batches;
   /** `target` is the table with its column list. */
   copyIn(target: string, batches: Batches, options?: CopyOptions): Promise<number>;

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { Connection } from '../../../lib/config/model.ts';
 import { db2Dialect } from '../../../lib/databases/db2/dialect.ts';
@@ -8,6 +9,7 @@ import { needsPostgres, postgresPassword, postgresUser, usePostgres } from '../.
 import { describeWith, freePort } from '../../support/servers.ts';
 import { connect, readAll } from '../connect.ts';
 import { databaseContract } from '../contract.ts';
+import { rowsOf } from '../rows.ts';
 
 describeWith([needsPostgres, needsOdbc], 'PostgreSQL through ODBC', () => {
   const server = usePostgres('-c timezone=America/Los_Angeles');
@@ -33,6 +35,32 @@ describeWith([needsPostgres, needsOdbc], 'PostgreSQL through ODBC', () => {
       keyed: true,
       columns: ['Changed'],
     });
+  });
+
+  test('reads all of a view whose table is emptied and filled again meanwhile', async () => {
+    const [database, other] = [await connect(through()), await connect(server.connectionTo('postgres'))];
+    await other.execute('create table reloaded as select 1 as id; create view shown as table reloaded');
+    const { columns } = await database.describeQuery('select * from shown');
+    await other.execute('begin; truncate reloaded; insert into reloaded values (2)');
+    const reading = rowsOf(database.read('select * from shown', columns));
+    await expect
+      .poll(() => other.select('select 1 from pg_locks where not granted'), { timeout: 10_000 })
+      .toHaveLength(1);
+    await other.execute('commit');
+    expect(await reading).toEqual([['2']]);
+  });
+
+  test('lets a read outlast the limit on idle transactions', async () => {
+    const database = await connect(through());
+    const query = "select i, repeat('x', 500) as s from generate_series(1, 5000) i";
+    const { columns } = await database.describeQuery(query);
+    await database.execute('set idle_in_transaction_session_timeout = 500');
+    let rows = 0;
+    for await (const { rowCount } of database.read(query, columns)) {
+      if (rows === 0) await sleep(700);
+      rows += rowCount;
+    }
+    expect(rows).toBe(5000);
   });
 
   // Sybase names a joined statement's target twice, and quotes with brackets.
