@@ -79,8 +79,8 @@ export interface Packing {
   select(batch: PackedBatch, columns: number[], selected: Buffer): PackedBatch;
   /** True if this query of `table` can be run several times on one snapshot, with no effect but its rows. */
   canProbe(query: string, table: TableName): Promise<boolean>;
-  /** Begins a transaction that may wait for a slow destination. Its reads of `steady` all see the same rows. */
-  beginReading(steady?: TableName): Promise<void>;
+  /** Runs `reads` in a transaction that may wait for a slow destination. All see the same rows of `steady`. */
+  inTransaction(reads: Batches, steady?: TableName): Batches;
   /** Gives `PackedBatch`es, if the query still has these columns. `load` takes them ahead of ordinary batches. */
   read(query: string, columns: Column[]): Batches;
 }

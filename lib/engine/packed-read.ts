@@ -86,11 +86,14 @@ function unpacking(unpacker: Unpacker): (branch: Batches) => Batches {
   };
 }
 
-export async function* readPacked(db: Database, extract: Extract): Batches {
+export function readPacked(db: Database, extract: Extract): Batches {
   const { sql, watermark, shape } = extract;
-  await db.packing!.beginReading(watermark && analyzeQuery(sql, db.dialect.engine).singleTable);
-  yield* watermark ? readCut(db, extract, watermark) : db.packing!.read(sql, shape.columns);
-  await db.commit();
+  const packing = db.packing!;
+  if (!watermark) return packing.inTransaction(packing.read(sql, shape.columns));
+  return packing.inTransaction(
+    readCut(db, extract, watermark),
+    analyzeQuery(sql, db.dialect.engine).singleTable,
+  );
 }
 
 /** The rows below the lookback window packed, and then the few that need to be read. */

@@ -179,9 +179,11 @@ describeWith([needsPostgres], 'binary COPY', () => {
     async (snapshot) => {
       const database = await connect();
       await database.execute('set idle_in_transaction_session_timeout = 1');
-      await database.packing.beginReading(snapshot ? { name: 'pg_class' } : undefined);
-      await sleep(50);
-      await database.commit();
+      async function* slowly() {
+        await sleep(50);
+        yield* batchesOf([['1']]);
+      }
+      await rowsOf(database.packing.inTransaction(slowly(), snapshot ? { name: 'pg_class' } : undefined));
       expect(await database.select('show idle_in_transaction_session_timeout')).toEqual([['1ms']]);
     },
   );
@@ -198,6 +200,24 @@ describeWith([needsPostgres], 'binary COPY', () => {
     const database = await connect();
     await database.execute(`begin; create role reader; create table t (a int); ${rights}; set role reader`);
     expect(await database.packing.canProbe('select a from t', { name: 't' })).toBe(expected);
+  });
+
+  test('fails a read on one snapshot if a schema with another table took its place', async () => {
+    const { connection, sql } = await server.createDatabase();
+    const database = await connect(connection);
+    await sql('create schema s; create table s.t as select 1 as a');
+    const { columns } = await database.describeQuery('table s.t');
+    async function* reads() {
+      yield* database.read('table s.t', columns);
+      await sql('alter schema s rename to old; create schema s; create table s.t as table old.t');
+      yield* database.read('table s.t', columns);
+    }
+    await expect(
+      rowsOf(database.packing.inTransaction(reads(), { schema: 's', name: 't' })),
+    ).rejects.toMatchObject({
+      kind: 'transient',
+      message: expect.stringContaining('took the name'),
+    });
   });
 
   test('loads no packed row into a column whose type changed while the load waited', async () => {

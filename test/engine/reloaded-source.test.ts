@@ -60,4 +60,18 @@ describeWith([needsPostgres], 'a source that is emptied and filled again while a
     await runDuringReload(bed);
     expect(await bed.ids()).toEqual(range(1, ROWS));
   });
+
+  it('does not wait for a partition that the query leaves out', async () => {
+    const { source, agent, ids } = await shop(
+      server,
+      SETUP,
+      { full: 'select * from items where id >= 251' },
+      "source.init.sql=set lock_timeout = '1s'\n",
+    );
+    await (
+      await source.session()
+    )(RELOAD);
+    await agent.run();
+    expect(await ids()).toEqual(range(251, ROWS));
+  });
 });

@@ -2,11 +2,9 @@
 import { PackedBatch, type Batches, type RowBatch } from '../../data/batch.ts';
 import type { Shape } from '../../data/columns.ts';
 import type { Packing } from '../database.ts';
-import { qualified } from '../dialect.ts';
 import { columnsChanged } from '../results.ts';
 import { BinaryRows, hasHeader, HEADER_BYTES } from './binary-rows.ts';
-import { postgresDialect } from './dialect.ts';
-import { ALLOW_IDLING, copyQuery } from './locking.ts';
+import { copyQuery, inTransaction } from './locking.ts';
 import { canProbe } from './probing.ts';
 import type { Session } from './session.ts';
 import { isMoney } from './types.ts';
@@ -26,13 +24,7 @@ export function binaryCopy(session: Session, describe: (query: string) => Promis
     unpacker: (columns, layout) => BinaryRows.for(columns, layout),
     select: selectFields,
     canProbe: (query, table) => canProbe(session, query, table),
-    async beginReading(steady) {
-      // LOCK alone can come before the snapshot. See locking.ts for why it must.
-      const level = steady
-        ? `REPEATABLE READ; LOCK ${qualified(postgresDialect, steady)} IN ACCESS SHARE MODE`
-        : 'READ COMMITTED';
-      await session.query(`BEGIN ISOLATION LEVEL ${level}; ${ALLOW_IDLING}`);
-    },
+    inTransaction: (reads, steady) => inTransaction(session, reads, steady),
     async *read(query, columns) {
       // A value would pass for one of another type of its size. In a transaction, describing also locks the tables.
       const now = (await describe(query)).columns;

@@ -3,6 +3,9 @@
  * DECLARE take their snapshot and only then wait for their locks, so a read must hold those beforehand.
  */
 import type { Batches } from '../../data/batch.ts';
+import { transient } from '../../data/errors.ts';
+import { qualified, type TableName } from '../dialect.ts';
+import { postgresDialect, quoteText } from './dialect.ts';
 import type { Session } from './session.ts';
 
 /** A session counts as idle while its rows wait for a slow destination. */
@@ -19,4 +22,24 @@ export function lockingStatements(query: string, inTransaction: boolean): string
 export function copyQuery(session: Session, query: string, { binary = false } = {}): Batches {
   const copy = `COPY (\n${query}\n) TO STDOUT${binary ? ' (FORMAT binary)' : ''}`;
   return session.copyOut([...lockingStatements(query, session.inTransaction), copy].join('; '));
+}
+
+export async function* inTransaction(session: Session, reads: Batches, steady?: TableName): Batches {
+  if (steady) return yield* onOneSnapshot(session, reads, qualified(postgresDialect, steady));
+  await session.query(`BEGIN ISOLATION LEVEL READ COMMITTED; ${ALLOW_IDLING}`);
+  yield* reads;
+  await session.query('COMMIT');
+}
+
+/** Only LOCK can come before such a snapshot. It does not keep the table's schema from being renamed. */
+async function* onOneSnapshot(session: Session, reads: Batches, table: string): Batches {
+  const identify = `SELECT to_regclass(${quoteText(table)})::oid`;
+  const before = await session.query(identify);
+  await session.query(
+    `BEGIN ISOLATION LEVEL REPEATABLE READ; LOCK ${table} IN ACCESS SHARE MODE; ${ALLOW_IDLING}`,
+  );
+  yield* reads;
+  const after = await session.query(`${identify}; COMMIT`);
+  if (after.rows[0]![0] !== before.rows[0]![0])
+    throw transient(`Another table took the name ${table} while it was being read.`);
 }

@@ -12,17 +12,22 @@ export async function canProbe(session: Session, query: string, table: TableName
   if (lexemes.some(({ key }, at) => key === 'FOR' && LOCK_STRENGTHS.has(lexemes[at + 1]?.key))) return false;
   // Only the one table is locked before the snapshot, not those of a subquery.
   if (lexemes.filter(({ key }) => QUERY_HEADS.has(key)).length > 1) return false;
+  const isFiltered = lexemes.some(({ key }) => key === 'WHERE' || key === 'ONLY');
   const { rows } = await session.query(
-    `SELECT 1 WHERE EXISTS (${lockable(table)}) AND NOT EXISTS (${callsWithEffects(query, lexemes)})`,
+    `SELECT 1 WHERE EXISTS (${lockable(table, isFiltered)}) AND NOT EXISTS (${callsWithEffects(query, lexemes)})`,
   );
   return rows.length > 0;
 }
 
-/** LOCK refuses a materialized view, and a user with rights on columns only. A policy may read other tables. */
-function lockable(table: TableName): string {
+/**
+ * LOCK refuses a materialized view, and a user with rights on columns only. It misses the tables that a policy
+ * reads, and takes in the partitions that a filter would leave alone.
+ */
+function lockable(table: TableName, isFiltered: boolean): string {
   return `
     SELECT FROM pg_catalog.pg_class WHERE oid = to_regclass(${quoteText(qualified(postgresDialect, table))})
-      AND relkind IN ('r', 'p') AND has_table_privilege(oid, 'SELECT') AND NOT row_security_active(oid)`;
+      AND relkind IN ('r', 'p') AND has_table_privilege(oid, 'SELECT') AND NOT row_security_active(oid)
+      AND NOT (relhassubclass AND ${isFiltered})`;
 }
 
 /** The server skips the columns of a subquery that nobody asks for, unless their function is volatile or gives sets. */
