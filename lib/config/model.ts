@@ -108,6 +108,12 @@ export interface Dataset {
   /** Native types for a table that we create. Columns are as the user wrote them. */
   types: { column: string; type: string }[];
   loadColumns: boolean;
+  /** What a merge does to a column for which a file's record has no field. */
+  missingFields: 'fail' | 'keep' | 'null';
+  /** False: go on from the position even where it no longer fits the source or the copy. */
+  reconcile: boolean;
+  /** Set if the agent chose `replace` for a table, and not the user. */
+  replaceIsImplied?: boolean;
   masks: Mask[];
 }
 
@@ -125,6 +131,8 @@ export interface QuerySource {
   connection: Connection;
   full?: string;
   delta?: string;
+  /** Set if `tables` wrote the queries: the table that they read, as SQL names it. */
+  table?: string;
   alwaysFull: boolean;
   watermarkField?: string;
   /** Undefined when not set: the default depends on the query and on the column's type. */
@@ -207,6 +215,8 @@ export interface Connection {
   initSql?: string;
   autoCommit: boolean;
   readOnly: boolean;
+  /** Policies may hide rows from this account. Otherwise a table that has one is refused. */
+  rowSecurity?: boolean;
   /** Snowflake's key pair: PEM text, or the absolute path of a file that holds it. */
   privateKey?: string;
   privateKeyPassphrase?: string;

@@ -3,6 +3,9 @@ import type { Cell, Column, Shape } from '../data/columns.ts';
 import type { RowLayout } from '../data/row-layout.ts';
 import type { ColumnChange, Dialect, TableName } from './dialect.ts';
 import type { FileCopier } from './file-copier.ts';
+import type { ListedTable } from './table-list.ts';
+
+export type { ListedTable };
 
 /**
  * One session with a database, used for one thing at a time. Outside `begin`, each statement commits by
@@ -10,6 +13,8 @@ import type { FileCopier } from './file-copier.ts';
  */
 export interface Database {
   readonly dialect: Dialect;
+  /** Set if the session has TLS. */
+  readonly encrypted?: boolean;
   /** Set where the engine can load files from a bucket by itself. */
   readonly fileCopier?: FileCopier;
 
@@ -109,17 +114,12 @@ export interface Table extends Shape {
   computed: string[];
   /** Set if a foreign key or a trigger acts at the end of each statement, so that a load must not be cut in two. */
   needsOneStatement?: boolean;
-}
-
-export interface ListedTable extends Required<TableName> {
-  inDefaultSchema: boolean;
-  /** It has a primary key. */
-  keyed: boolean;
-  columns: string[];
-  /** Set for a partition: the table that gives its rows too. */
-  parent?: TableName;
+  /** The storage engine's name, if it cannot roll back. */
+  withoutTransactions?: string;
 }
 
 export interface OpenOptions {
   warn: (message: string) => void;
+  /** This server had TLS last time, so a session without it is refused unless the URL switches TLS off. */
+  hadTls?: boolean;
 }

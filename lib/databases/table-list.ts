@@ -1,5 +1,14 @@
 import type { Cell } from '../data/columns.ts';
-import type { ListedTable } from './database.ts';
+import type { TableName } from './dialect.ts';
+
+export interface ListedTable extends Required<TableName> {
+  inDefaultSchema: boolean;
+  /** It has a primary key. */
+  keyed: boolean;
+  columns: string[];
+  /** Set for a partition: the table that gives its rows too. */
+  parent?: TableName;
+}
 
 /** Three answers of a catalog. Each row starts with a table's schema and name. */
 export interface CatalogRows {

@@ -1,5 +1,9 @@
 import type { Cell, Column, Shape } from '../data/columns.ts';
+import type { FilePosition } from './file-records.ts';
 import type { Key } from './store.ts';
+
+export type * from './file-records.ts';
+export type * from './table-records.ts';
 
 // What the agent keeps between runs. A store wraps each record with the version of this format.
 
@@ -92,7 +96,7 @@ export interface Owed {
 }
 
 /** How far one destination has got with one dataset. */
-export interface Position {
+export interface Position extends FilePosition {
   loaded: boolean;
   /** The greatest value loaded. Canonical text once `watermarkColumn` is set, else as the user typed it. */
   watermark?: string;
@@ -111,46 +115,11 @@ export interface Position {
   backfill?: Backfill;
   /** Where the datasets that its tokens name stood, when a run began that has not yet delivered this one. */
   referenced?: Record<string, Position>;
-  /** A source's file that was committed with this position, until it has a record of its own. */
-  lastFile?: LoadedFile;
-  /** The name under which a source's file is being staged. */
-  copying?: string;
-  /** The digest of the last answer of a web service. */
-  lastAnswer?: string;
 }
 
 /** The source's columns when its table was last made to suit them. */
 export interface SourceColumns {
   columns: Column[];
-}
-
-/** What `scenario.S.tables` matched in the last run. */
-export interface TableList {
-  found: FoundTable[];
-  /** Those of earlier runs, whose names no other table may take. */
-  gone: NamedTable[];
-}
-
-export interface NamedTable {
-  schema: string;
-  name: string;
-  dataset: string;
-}
-
-export interface FoundTable extends NamedTable {
-  /** As the source's SQL writes it. */
-  quoted: string;
-  keyed: boolean;
-  /** Only those that the configuration names. */
-  columns: { name: string; quoted: string }[];
-}
-
-export interface LoadedFile {
-  name: string;
-  /** Its modified time, size and version. */
-  mark: string;
-  /** Unset if a user marked it as seen. */
-  runId?: string;
 }
 
 /** The rows already delivered whose watermark is at or above `start`. */
@@ -347,6 +316,8 @@ export interface RunOptions {
   datasets?: string[];
   /** Run `full` whatever the position. */
   full?: boolean;
+  /** Lets this run delete more than `deletes.max.percent`. */
+  allowDeletes?: boolean;
   /** Load these watermarks again, and leave the position alone. */
   range?: WatermarkRange;
   /** Names the trigger. A second run with the same id repeats nothing that the first has finished. */

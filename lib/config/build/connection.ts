@@ -43,6 +43,7 @@ export function buildConnection(reader: Reader, prefix: string, dialect?: Engine
     initSql: keys.get('init.sql'),
     autoCommit: keys.get('auto.commit'),
     readOnly: keys.get('readonly'),
+    rowSecurity: keys.get('row.security'),
     privateKey: keys.keyOrPath('private.key'),
     privateKeyPassphrase: keys.get('private.key.passphrase'),
     unresolved: unresolved || undefined,

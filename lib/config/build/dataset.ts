@@ -36,6 +36,8 @@ function buildLoading(keys: DatasetKeys, name: string, links: Links): Omit<Datas
     maxRejects: keys.get('max.rejects'),
     types: keys.get('types') ?? [],
     loadColumns: keys.get('load.columns'),
+    missingFields: keys.get('missing.fields'),
+    reconcile: keys.get('reconcile'),
     masks: buildMasks(keys, destinations),
   };
 }

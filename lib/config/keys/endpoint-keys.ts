@@ -32,6 +32,11 @@ export const CONNECTION_KEYS = {
     meaning: 'Runs hooks outside the transaction that holds the rows.',
   },
   readonly: { type: type.boolean, default: 'false', meaning: 'Opens the connection for reading only.' },
+  'row.security': {
+    type: type.boolean,
+    default: 'false',
+    meaning: "Accepts that the server's row-level policies hide rows from this account.",
+  },
 } satisfies KeyTable;
 
 export const FORMAT_KEYS = {

@@ -107,6 +107,16 @@ export const DATASET_KEYS = {
     default: 'evolve',
     meaning: "What happens when the source's columns no longer fit the table.",
   },
+  'missing.fields': {
+    type: type.choice('fail', 'keep', 'null'),
+    default: 'fail',
+    meaning: "What a merge does where a file's record lacks a field for which the table has a value.",
+  },
+  reconcile: {
+    type: type.boolean,
+    default: 'true',
+    meaning: 'Loads a table again, or stops, when the position no longer fits the source or the copy.',
+  },
   deletes: {
     type: type.choice('off', 'hard', 'soft'),
     default: 'off',
