@@ -8,11 +8,7 @@ import type { Session } from './session.ts';
 import { columnOf, columnOfField, isCalendarType } from './types.ts';
 import { hasFlag, WIRE, type Field } from './wire.ts';
 
-export interface FoundTable {
-  name: TableName;
-  /** The storage engine, if it cannot roll back. */
-  engineWithoutTransactions?: string;
-}
+export type FoundTable = Pick<Table, 'name' | 'withoutTransactions'>;
 
 export async function describeQuery(session: Session, query: string): Promise<Shape> {
   const fields = await session.describe(query);
@@ -38,18 +34,18 @@ function resultColumn(field: Field, table: Table | undefined): Column {
   return declared ? columnOf(field.name, declared.replace(/ collate \w+$/, ''), true) : columnOfField(field);
 }
 
-export async function findTable(session: Session, wanted: TableName): Promise<FoundTable | undefined> {
+export async function findTable(select: Select, wanted: TableName): Promise<FoundTable | undefined> {
   const alike = (column: string, name: string) => `LOWER(${column}) = LOWER(${quoteText(name)})`;
   const inSchema =
     wanted.schema === undefined ? 't.table_schema = DATABASE()' : alike('t.table_schema', wanted.schema);
-  const rows = await session.rows(
+  const rows = await select(
     `SELECT t.table_schema, t.table_name, e.engine FROM information_schema.tables t
      LEFT JOIN information_schema.engines e ON e.engine = t.engine AND e.transactions = 'NO'
      WHERE ${inSchema} AND ${alike('t.table_name', wanted.name)}`,
   );
   const found = rows.map(([schema, name, engine]) => ({
     name: { schema: schema!, name: name! },
-    engineWithoutTransactions: engine ?? undefined,
+    ...(engine !== null && { withoutTransactions: engine }),
   }));
   return pickTable(found, wanted);
 }

@@ -1,7 +1,7 @@
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
-import type { AdjustedInRow, Database, ListedTable, OpenOptions, SourceClock, Table } from '../database.ts';
-import { displayName, type ColumnChange, type Dialect, type TableName } from '../dialect.ts';
+import type { AdjustedInRow, Database, ListedTable, SourceClock, Table } from '../database.ts';
+import type { ColumnChange, Dialect, TableName } from '../dialect.ts';
 import { columnsChanged } from '../results.ts';
 import { nativeTypeName } from '../sql.ts';
 import { alterColumn } from './alter.ts';
@@ -19,16 +19,14 @@ export class MySqlDatabase implements Database {
   readonly dialect: Dialect;
   readonly #session: Session;
   readonly #facts: ServerFacts;
-  readonly #warn: OpenOptions['warn'];
   #inTransaction = false;
   #offsetMinutes = 0;
   #hasDefaultDatabase: boolean;
 
-  constructor(session: Session, facts: ServerFacts, warn: OpenOptions['warn']) {
+  constructor(session: Session, facts: ServerFacts) {
     this.dialect = dialectFor(facts.exactCollation);
     this.#session = session;
     this.#facts = facts;
-    this.#warn = warn;
     this.#hasDefaultDatabase = facts.hasDefaultDatabase;
   }
 
@@ -50,16 +48,10 @@ export class MySqlDatabase implements Database {
   }
 
   async describeTable(table: TableName): Promise<Table | undefined> {
-    const found = await findTable(this.#session, table);
-    if (found?.engineWithoutTransactions) {
-      this.#warn(
-        `The table ${displayName(found.name)} is ${found.engineWithoutTransactions}, which has no transactions: ` +
-          'a load that fails leaves its rows behind, and the next run repeats them. Convert it to InnoDB.',
-      );
-    }
+    const found = await findTable((query) => this.#session.rows(query), table);
     if (found === undefined) return undefined;
     if (!this.#hasDefaultDatabase) await this.#use(found.name.schema!);
-    return readTable(this.#session, found.name);
+    return { ...found, ...(await readTable(this.#session, found.name)) };
   }
 
   listTables(columns: string[]): Promise<ListedTable[]> {

@@ -1,7 +1,7 @@
 import { indexesIn } from '../odbc/catalog.ts';
 import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
 import { alterColumn } from './alter.ts';
-import { tableColumns } from './catalog.ts';
+import { findTable, tableColumns } from './catalog.ts';
 import { dialectFor, quoteText } from './dialect.ts';
 import { listTables } from './table-list.ts';
 
@@ -22,6 +22,7 @@ export const profile: OdbcProfile = {
   schemaIsCatalog: true,
   listTables,
   tableColumns,
+  withoutTransactions: async (select, table) => (await findTable(select, table))?.withoutTransactions,
   alterColumn,
   indexes: async (select, { schema, name }) =>
     indexesIn(

@@ -8,7 +8,7 @@ import { applySettings } from './settings.ts';
 export async function open(connection: Connection, { warn }: OpenOptions): Promise<Database> {
   const session = await Session.open(await readOptions(connection, warn));
   try {
-    return new MySqlDatabase(session, await applySettings(session, connection), warn);
+    return new MySqlDatabase(session, await applySettings(session, connection));
   } catch (error) {
     await session.close();
     throw error;

@@ -75,7 +75,14 @@ export class Catalog {
       .map((row) => String(row[3]).trimEnd());
     const indexes = await this.#profile.indexes(this.select, name);
     const isKey = (index: Index) => JSON.stringify(index.columns) === JSON.stringify(primaryKey);
-    return { name, ...columns, primaryKey, indexes: indexes.filter((index) => !isKey(index)) };
+    const withoutTransactions = await this.#profile.withoutTransactions?.(this.select, name);
+    return {
+      name,
+      ...columns,
+      primaryKey,
+      indexes: indexes.filter((index) => !isKey(index)),
+      ...(withoutTransactions && { withoutTransactions }),
+    };
   }
 
   async #findTable(wanted: TableName): Promise<TableName | undefined> {

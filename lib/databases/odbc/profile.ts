@@ -38,6 +38,8 @@ export interface OdbcProfile {
   listTables(db: { select: Select }, columns: string[]): Promise<ListedTable[]>;
   /** Where ODBC's types hide what a table's columns hold. */
   tableColumns?(select: Select, table: TableName): Promise<Pick<Table, 'columns' | 'computed'>>;
+  /** As `Table.withoutTransactions`. */
+  withoutTransactions?(select: Select, table: TableName): Promise<string | undefined>;
   /** These two are as those of `Database`. */
   alterColumn?(select: Select, table: TableName, change: ColumnChange): Promise<string[] | undefined>;
   unfinishedAlteration?(select: Select, table: TableName): Promise<string[]>;

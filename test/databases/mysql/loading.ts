@@ -228,15 +228,15 @@ export function tableTests(setup: Setup) {
     expect(await sql('select max(char_length(note)) from t')).toEqual([['5001']]);
   });
 
-  test('a new schema is created, computed columns are named, and MyISAM is warned of', async () => {
-    const { database, sql, name, warnings } = await setup();
+  test('a new schema is created, and computed columns and an engine that cannot roll back are named', async () => {
+    const { database, sql, name } = await setup();
     await database.prepareNewTable({ schema: `${name}_new`, name: 't' }, []);
     await sql(`create table ${name}_new.T (a int, b int as (a + 1)) engine = MyISAM`);
     expect(await database.describeTable({ schema: `${name}_NEW`, name: 't' })).toMatchObject({
       name: { schema: `${name}_new`, name: 'T' },
       computed: ['b'],
+      withoutTransactions: 'MyISAM',
     });
-    expect(warnings).toEqual([expect.stringMatching(/is MyISAM, which has no transactions/)]);
   });
 
   test("rows that follow a hook's DDL still commit as one", async () => {

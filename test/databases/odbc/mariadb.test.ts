@@ -65,6 +65,18 @@ describeWith([needsMariaDb, needsOdbc, needsMariaDbOdbc], 'MariaDB through ODBC'
     });
   });
 
+  test.each([
+    ['Aria', 'Aria'],
+    ['InnoDB', undefined],
+  ])('tells whether a table of %s can roll back', async (engine, expected) => {
+    const { sql, connection, port, name } = await server.createDatabase();
+    await sql(`create table t (id int) engine = ${engine}`);
+    const database = await connect(
+      connection({ address: { kind: 'odbc', connectionString: stringFor(port, name) } }),
+    );
+    expect((await database.describeTable({ name: 't' }))!.withoutTransactions).toBe(expected);
+  });
+
   const read = (type: string, ...values: string[]) => readBy('select * from t', type, values);
 
   async function readBy(query: string, type: string, values: string[]) {

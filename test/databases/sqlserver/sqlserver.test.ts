@@ -118,6 +118,16 @@ describe('values', () => {
     expect((await database.describeTable({ name: 't' }))!.computed).toEqual(['rv']);
   });
 
+  test('the oldest active rowversion is read as a number', async () => {
+    const { db, database } = await start(
+      'create table t (rv rowversion); insert into t values (0x0000000000000005)',
+    );
+    const oldest = () => database.select('SELECT CAST(MIN_ACTIVE_ROWVERSION() AS bigint)');
+    expect(await oldest()).toEqual([['6']]);
+    db.setMinActiveRowversion(3);
+    expect(await oldest()).toEqual([['3']]);
+  });
+
   test('a varchar key is compared in its own code page and collation', async () => {
     const { database, load } = await start('create table t (k varchar(9))');
     await load([['a-b'], ['é']]);

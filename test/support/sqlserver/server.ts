@@ -110,7 +110,13 @@ export function useSqlServer(tls?: () => TLSSocketOptions) {
     const duck = await openDuckDb();
     const direct = await duck.connect();
     await direct.run(`${MACROS}; CREATE SCHEMA dbo; SET search_path = 'dbo,main'`);
-    const database: TestDatabase = { duck, tables: new Map(), lock: mutex(), intercept: (_, run) => run() };
+    const database: TestDatabase = {
+      duck,
+      tables: new Map(),
+      lock: mutex(),
+      answers: [],
+      intercept: (_, run) => run(),
+    };
     databases.set(name, database);
     const own = await newSession(database);
     const url = `jdbc:sqlserver://127.0.0.1:${port()};databaseName=${name}`;
@@ -125,6 +131,12 @@ export function useSqlServer(tls?: () => TLSSocketOptions) {
           .getRows()
           .map((row) => row.map((value) => (value === null ? null : String(value)))),
       intercept: (intercept: Intercept = (_, run) => run()) => void (database.intercept = intercept),
+      /** Stands for the oldest open transaction. With no value, none is open. */
+      setMinActiveRowversion: (version?: number | bigint) =>
+        void (database.minActiveRowversion = version === undefined ? undefined : BigInt(version)),
+      /** Scripts the result of every statement that has the pattern. A later script wins. */
+      answer: (pattern: RegExp, types: string[], rows: unknown[][] | (() => unknown[][])) =>
+        void database.answers.unshift({ pattern, types, rows: Array.isArray(rows) ? () => rows : rows }),
       properties: (prefix: string) =>
         `${prefix}.url=${url}\n${prefix}.userid=${sqlServerUser}\n${prefix}.password=${sqlServerPassword}\n`,
     };

@@ -24,6 +24,10 @@ export interface Catalog {
   tables: Map<string, Table>;
   /** Held by a transaction from its first change. */
   lock(): Promise<() => void>;
+  /** Unset while no transaction is open: it is then one above every version in the tables. */
+  minActiveRowversion?: bigint;
+  /** Scripted results. The first whose pattern is found in a statement answers it. */
+  answers: { pattern: RegExp; types: string[]; rows: () => unknown[][] }[];
 }
 
 const MORE = 1;
@@ -41,10 +45,10 @@ const DESCRIPTION = 'nvarchar(128),nvarchar(256),smallint,tinyint,tinyint,nvarch
 
 const keyOf = (written: string) =>
   `${partsOf(written).at(-2) ?? 'dbo'}.${partsOf(written).at(-1)}`.toLowerCase();
-const rowsOf = (types: string, rows: unknown[][]) =>
+const rowsOf = (types: string | string[], rows: unknown[][]) =>
   Buffer.concat([
     resultSet(
-      types.split(',').map((type) => ({ name: '', type, nullable: true })),
+      (Array.isArray(types) ? types : types.split(',')).map((type) => ({ name: '', type, nullable: true })),
       rows,
     ),
     done(MORE, rows.length),
@@ -95,7 +99,30 @@ export class SqlServerSession {
     return was === 'none' ? NOTHING : envChange(how === 'commit' ? COMMITTED : ROLLED_BACK, NOTHING);
   }
 
-  async #run(sql: string): Promise<Buffer> {
+  async #withRowversion(sql: string) {
+    if (!sql.includes('MIN_ACTIVE_ROWVERSION()')) return sql;
+    const version = this.#catalog.minActiveRowversion ?? (await this.#greatestRowversion()) + 1n;
+    return sql
+      .replaceAll('CAST(MIN_ACTIVE_ROWVERSION() AS', `CAST(${version} AS`)
+      .replaceAll('MIN_ACTIVE_ROWVERSION()', `0x${version.toString(16).padStart(16, '0')}`);
+  }
+
+  async #greatestRowversion() {
+    let greatest = 0n;
+    for (const { schema, name, columns } of this.#catalog.tables.values()) {
+      const column = columns.find(({ type }) => type === 'rowversion');
+      if (!column) continue;
+      const query = `SELECT hex(max(${duckName(column.name)})) FROM ${duckName(schema)}.${duckName(name)}`;
+      const version = BigInt(`0x${String((await this.#duck.runAndReadAll(query)).getRows()[0]![0] ?? 0)}`);
+      if (version > greatest) greatest = version;
+    }
+    return greatest;
+  }
+
+  async #run(written: string): Promise<Buffer> {
+    const scripted = this.#catalog.answers.find(({ pattern }) => pattern.test(written));
+    if (scripted) return rowsOf(scripted.types, scripted.rows());
+    const sql = await this.#withRowversion(written);
     const match = (pattern: string) =>
       new RegExp(`^(?:${pattern})$`, 'is').exec(sql)?.slice(1) as [string, string, string];
     const named = () =>
