@@ -5,6 +5,7 @@ import { openDatabase } from '../databases/registry.ts';
 import { openStore } from '../stores/registry.ts';
 import type { Store, StoreOptions } from '../stores/store.ts';
 import type { Connectors } from './host.ts';
+import { openRememberingTls } from './tls-memory.ts';
 
 export interface Use extends OpenOptions {
   /** Close the session afterwards, because a user's hook may have changed it. */
@@ -132,7 +133,7 @@ export class Connections {
     const refusal = this.#refusedLogins.get(connection);
     if (refusal) throw refusal;
     try {
-      return await this.#connectors.openDatabase(connection, options);
+      return await openRememberingTls(this.#connectors, connection, options, this.#storeOptions.memory);
     } catch (error) {
       if (error instanceof AgentError && error.kind === 'terminal' && error.step === 'login')
         this.#refusedLogins.set(connection, error);
