@@ -46,6 +46,8 @@ export interface Column {
   type: LogicalType;
   nullable: boolean;
   native?: NativeType;
+  /** Set for a source's text whose collation or type takes `ann` and `Ann` for one value. */
+  ignoresCase?: boolean;
 }
 
 export interface Index {

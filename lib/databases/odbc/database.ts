@@ -22,6 +22,7 @@ export class OdbcDatabase implements Database {
   readonly #catalog: Catalog;
   readonly #readOnly: boolean;
   #inTransaction = false;
+  #commitsAreDurable = false;
 
   constructor(session: Session, profile: OdbcProfile, readOnly: boolean) {
     this.dialect = { ...profile.dialect, limits: { ...profile.dialect.limits, noNulInText: true } };
@@ -38,11 +39,11 @@ export class OdbcDatabase implements Database {
   async *read(query: string, columns: Column[]): Batches {
     const before = this.#profile.beforeRead?.(query, this.#inTransaction) ?? [];
     const ownsTransaction = before.length > 0 && !this.#inTransaction;
-    if (ownsTransaction) await this.begin();
+    if (ownsTransaction) await this.#begin();
     try {
       for (const statement of before) await this.#session.query(statement);
       yield* readRows(this.#session, this.#profile, query, columns);
-      if (ownsTransaction) await this.commit();
+      if (ownsTransaction) await this.#commit();
     } finally {
       if (ownsTransaction && this.#inTransaction) await this.#rollBack();
     }
@@ -94,7 +95,7 @@ export class OdbcDatabase implements Database {
     await this.begin();
     try {
       const rows = await loader.load(batches);
-      await this.commit();
+      await this.#commit();
       return rows;
     } catch (error) {
       await this.#rollBack();
@@ -112,17 +113,30 @@ export class OdbcDatabase implements Database {
   }
 
   async begin(): Promise<void> {
-    await this.#session.use((odbc) => odbc.beginTransaction());
-    this.#inTransaction = true;
+    const { durableCommits } = this.#profile;
+    if (durableCommits && !this.#commitsAreDurable && !this.#readOnly)
+      await this.#session.query(durableCommits);
+    this.#commitsAreDurable = true;
+    await this.#begin();
   }
 
   async commit(): Promise<void> {
-    await this.#session.use((odbc) => odbc.commit());
-    this.#inTransaction = false;
+    await this.#commit();
+    await this.#profile.awaitDurable?.(this.#catalog.select);
   }
 
   close(): Promise<void> {
     return this.#session.close();
+  }
+
+  async #begin(): Promise<void> {
+    await this.#session.use((odbc) => odbc.beginTransaction());
+    this.#inTransaction = true;
+  }
+
+  async #commit(): Promise<void> {
+    await this.#session.use((odbc) => odbc.commit());
+    this.#inTransaction = false;
   }
 
   async #rollBack(): Promise<void> {

@@ -27,6 +27,10 @@ export interface OdbcProfile {
   readonly environment?: Record<string, string>;
   /** Statements that run after `init.sql`. */
   readonly setup: string[];
+  /** Makes the session's commits wait for the disk. It runs before the first transaction that writes. */
+  readonly durableCommits?: string;
+  /** Where no setting does: resolves once the commit just made is on disk. */
+  awaitDurable?(select: Select): Promise<void>;
 
   /** A query of the local time, and of UTC as a time stamp or as seconds since 1970. */
   readonly clock: string;
