@@ -12,6 +12,8 @@ export interface FilePosition {
   lastFile?: LoadedFile;
   /** The name under which a source's file is being staged. */
   copying?: string;
+  /** The fields that merged JSON or XML records have had, so that a file without one of them is noticed. */
+  fields?: string[];
   /** The digest of the last answer of a web service. */
   lastAnswer?: string;
 }
