@@ -13,6 +13,8 @@ const DESTINATION_OPTION = [
   "only this destination (default: all of the dataset's)",
 ] as const;
 
+const ALLOW_DELETES_OPTION = ['--allow-deletes', 'this once, delete more than deletes.max.percent'] as const;
+
 /** Declares every command and flag. A handler gets the session, its arguments in order, then its flags. */
 export function defineProgram(program: Command, perform: Perform): void {
   program
@@ -54,6 +56,7 @@ export function defineProgram(program: Command, perform: Perform): void {
 
   withRunFlags(program.command('run'))
     .description('copy what has changed, once')
+    .option(...ALLOW_DELETES_OPTION)
     .action(perform(async () => (await import('./commands/run.ts')).run));
 
   program
@@ -62,6 +65,7 @@ export function defineProgram(program: Command, perform: Perform): void {
     .argument('[scenario]', 'default: the only one')
     .option('--dataset <name>', 'only this dataset; may be repeated', collect)
     .option('--repair', 'mend the rows that differ')
+    .option(...ALLOW_DELETES_OPTION)
     .action(perform(async () => (await import('./commands/verify.ts')).verify));
 
   program

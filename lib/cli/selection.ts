@@ -6,6 +6,7 @@ import { BadRequest, findNamed } from '../engine/request.ts';
 export interface RunFlags {
   dataset?: string[];
   full?: boolean;
+  allowDeletes?: boolean;
   from?: string;
   to?: string;
 }
@@ -30,11 +31,11 @@ export function selectScenario(config: AgentConfig, name: string | undefined): s
 /** One request for each scenario that has something of what the flags ask for. */
 export function selectRuns(config: AgentConfig, name: string | undefined, flags: RunFlags): RunRequest[] {
   const scenarios = selectScenarios(config, name);
-  const { dataset, full, from, to } = flags;
+  const { dataset, full, from, to, allowDeletes } = flags;
   const range = from === undefined && to === undefined ? undefined : { from, to };
   if (range && full)
     throw new BadRequest('--full loads all rows, and --from and --to a range. Use one or the other.');
-  if (!dataset) return scenarios.map((scenario) => ({ scenario: scenario.name, full, range }));
+  if (!dataset) return scenarios.map((scenario) => ({ scenario: scenario.name, full, range, allowDeletes }));
 
   const known = scenarios.flatMap(({ datasets }) => datasets);
   const finders = scenarios.filter(({ tables }) => tables);
@@ -50,6 +51,6 @@ export function selectRuns(config: AgentConfig, name: string | undefined, flags:
   return scenarios.flatMap((scenario) => {
     const datasets = scenario.datasets.map((each) => each.name).filter((each) => wanted.has(each));
     if (scenario.tables) datasets.push(...undeclared);
-    return datasets.length > 0 ? [{ scenario: scenario.name, datasets, full, range }] : [];
+    return datasets.length > 0 ? [{ scenario: scenario.name, datasets, full, range, allowDeletes }] : [];
   });
 }

@@ -112,6 +112,10 @@ export interface Table extends Shape {
   name: TableName;
   /** Columns that the database computes, and that therefore take no value. */
   computed: string[];
+  /** Identity columns that take a value in an insert, but not in an update. */
+  insertOnly?: string[];
+  /** Set if other tables inherit from it, so that its statements reach their rows too. */
+  hasHeirs?: boolean;
   /** Set if a foreign key or a trigger acts at the end of each statement, so that a load must not be cut in two. */
   needsOneStatement?: boolean;
   /** The storage engine's name, if it cannot roll back. */

@@ -40,6 +40,10 @@ export interface Dialect {
   readonly insertsBySelect?: boolean;
   /** Where a text's length counts bytes or UTF-16 units: the most that one character takes. */
   readonly unitsPerCharacter?: number;
+  /** The most indexes that a table can have beside its primary key. */
+  readonly maxIndexes?: number;
+  /** Names, in small letters, that no column can have even in quotes. */
+  readonly reservedColumns?: string[];
   /** Takes the place of `COUNT(*)` where that overflows at two billion rows. */
   readonly bigCount?: string;
 
@@ -70,6 +74,11 @@ export interface Dialect {
   temporaryTable(name: string, columns: Column[]): { table: TableName; create: string };
   /** Statements that apply a staging table to its target, set-based, with no need for a unique index. */
   applyStaged(change: StagedChange): string[];
+  /**
+   * A condition that two rows, `t` and `s`, differ in any way in these columns, as in case alone. It may also hold
+   * for rows that do not. Default: `rowsDiffer`.
+   */
+  rowsDiffer?(columns: Column[]): string;
   /** Where no key is enforced: inserts a row of SQL literals unless its key is there. It then changes no row. */
   insertIfAbsent?(table: TableName, key: string, values: Record<string, string>): string;
   /** Makes other loads of the agent into this table wait until the transaction ends. The table may be missing. */
@@ -137,6 +146,12 @@ export interface StagedChange {
   newestBy?: string[];
   /** The keys include the target's primary key, so each row can be looked up. */
   byPrimaryKey?: boolean;
+  /** The keys whose source ignores case, so that another spelling is the same key. */
+  caselessKeys?: string[];
+  /** The keys in which the target ignores case. */
+  caselessInTarget?: string[];
+  /** Columns that take a value in an insert, but not in an update. */
+  insertOnly?: string[];
 }
 
 export function qualified(dialect: Pick<Dialect, 'quote'>, { schema, name }: TableName): string {

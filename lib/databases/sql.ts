@@ -116,6 +116,26 @@ export function stagedParts(dialect: Quoting, change: StagedChange): StagedParts
   };
 }
 
+/** Kinds in which equal values are the same. Text may ignore case or padding, and other types may have no `=`. */
+const PLAINLY_COMPARED = ['boolean', 'integer', 'decimal', 'float', 'date', 'time', 'uuid'];
+
+/** `Dialect.rowsDiffer`. `exact` gives an expression whose equality is that of the value, if the engine has one. */
+export function rowsDiffer(
+  { quote }: Quoting,
+  columns: Column[],
+  exact: (value: string, column: Column) => string | undefined = () => undefined,
+): string {
+  const tests = columns.map((column) => {
+    const { type } = column;
+    const isPlain = PLAINLY_COMPARED.includes(type.kind) || (type.kind === 'timestamp' && !type.zoned);
+    const [t, s] = [`t.${quote(column.name)}`, `s.${quote(column.name)}`];
+    const [a, b] = isPlain ? [t, s] : [exact(t, column), exact(s, column)];
+    if (a === undefined) return `${t} IS NOT NULL OR ${s} IS NOT NULL`;
+    return `${a} <> ${b} OR (${t} IS NULL AND ${s} IS NOT NULL) OR (${t} IS NOT NULL AND ${s} IS NULL)`;
+  });
+  return `(${tests.join(' OR ')})`;
+}
+
 /** `applyStaged` for engines that have the standard's MERGE. */
 export function standardMerge(dialect: Quoting, change: StagedChange): string[] {
   const { target, rows, match, names, values, assignments } = stagedParts(dialect, change);

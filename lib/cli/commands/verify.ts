@@ -30,14 +30,16 @@ const SUMMARIES: Record<VerifyReport['status'], Span> = {
 export async function verify(
   session: Session,
   name: string | undefined,
-  flags: { dataset?: string[]; repair?: boolean },
+  flags: { dataset?: string[]; repair?: boolean; allowDeletes?: boolean },
 ): Promise<Outcome> {
   const scenario = selectScenario(await session.config(), name);
   const agent = await session.agent({
     signal: session.shell.interruption(),
     emit: (event) => session.tell(event),
   });
-  const report = await agent.ask('verify', { scenario, datasets: flags.dataset, repair: flags.repair });
+  const { dataset: datasets, repair, allowDeletes } = flags;
+  const request = { scenario, datasets, repair, allowDeletes };
+  const report = await agent.ask('verify', request);
   return { ok: report.status === 'equal', json: report, print: (out) => printReport(out, report) };
 }
 

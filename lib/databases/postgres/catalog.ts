@@ -13,6 +13,9 @@ interface CatalogColumn {
   number: number;
   notNull: boolean;
   computed: boolean;
+  alwaysIdentity?: boolean;
+  /** Its collation is not deterministic. */
+  looseCollation?: boolean;
   chain: CatalogType[];
 }
 
@@ -21,6 +24,8 @@ interface CatalogIndex {
   primary: boolean;
   unique: boolean;
 }
+
+const LOOSE_COLLATION = '(SELECT NOT collisdeterministic FROM pg_collation WHERE oid = a.attcollation)';
 
 export async function describeQuery(session: Session, query: string, moneyScale: number): Promise<Shape> {
   const fields = await session.describe(query);
@@ -54,6 +59,7 @@ export async function describeTable(
   const found = await selectJson<{
     name: TableName;
     hasTriggers: boolean;
+    hasHeirs: boolean;
     columns: CatalogColumn[];
     indexes: CatalogIndex[];
   }>(
@@ -61,19 +67,23 @@ export async function describeTable(
     `${lock}SELECT json_build_object(
        'name', json_build_object('schema', c.nspname, 'name', c.relname),
        'hasTriggers', c.relhastriggers,
+       'hasHeirs', c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
        'columns', (${tableColumns('c.oid')}),
        'indexes', (${indexesOf('c.oid')}))
      FROM (
-       SELECT c.oid, c.relname, c.relhastriggers, n.nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+       SELECT c.oid, c.relname, c.relkind, c.relhastriggers, n.nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
        WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND ${inSchema}
          AND (lower(c.relname::text COLLATE "default") = lower(${wanted}) OR lower(c.relname) = lower(${wanted} COLLATE "C"))
        ORDER BY c.relname <> ${wanted}, n.nspname <> ${quoteText(schema ?? '')}, c.relname DESC LIMIT 1) c`,
   );
   if (found === undefined) return undefined;
   const computed = found.columns.filter((column) => column.computed).map((column) => column.name);
+  const insertOnly = found.columns.filter((column) => column.alwaysIdentity).map((column) => column.name);
   return {
     name: found.name,
     computed,
+    ...(insertOnly.length > 0 && { insertOnly }),
+    ...(found.hasHeirs && { hasHeirs: true }),
     ...(found.hasTriggers && { needsOneStatement: true }),
     ...shapeOf(found.columns, found.indexes, moneyScale),
   };
@@ -117,6 +127,7 @@ function resultColumns(fields: Field[], addsNulls: boolean): string {
   return `
     SELECT coalesce(json_agg(json_build_object(
       'name', f.name, 'number', f.number, 'notNull', a.attnotnull IS TRUE, 'computed', false,
+      'looseCollation', ${LOOSE_COLLATION},
       'chain', (${typeChain('coalesce(a.atttypid, f.type)', 'coalesce(a.atttypmod, f.modifier)')})) ORDER BY f.place), '[]')
     FROM json_to_recordset(${quoteText(JSON.stringify(rows))})
       f(place int, name text, type oid, modifier int, relation oid, number smallint)
@@ -128,6 +139,7 @@ function tableColumns(table: string): string {
   return `
     SELECT coalesce(json_agg(json_build_object(
       'name', a.attname, 'number', a.attnum, 'notNull', a.attnotnull, 'computed', a.attgenerated <> '',
+      'alwaysIdentity', a.attidentity = 'a', 'looseCollation', ${LOOSE_COLLATION},
       'chain', (${typeChain('a.atttypid', 'a.atttypmod')})) ORDER BY a.attnum), '[]')
     FROM pg_attribute a WHERE a.attrelid = ${table} AND a.attnum > 0 AND NOT a.attisdropped`;
 }
@@ -173,11 +185,14 @@ function asPlainIndex(index: CatalogIndex): CatalogIndex {
 }
 
 function shapeOf(found: CatalogColumn[], foundIndexes: CatalogIndex[], moneyScale: number): Shape {
-  const columns = found.map(({ name, notNull, chain }): Column => ({
+  const columns = found.map(({ name, notNull, chain, looseCollation }): Column => ({
     name,
     type: logicalType(chain, moneyScale),
     nullable: !notNull,
     native: nativeType(chain),
+    ...((looseCollation || chain.find(({ form }) => form !== 'domain')?.name === 'citext') && {
+      ignoresCase: true,
+    }),
   }));
   let primaryKey: string[] = [];
   const indexes: Index[] = [];

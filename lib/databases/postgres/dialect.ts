@@ -25,6 +25,7 @@ export const postgresDialect: Dialect = {
   naturalCase: 'lower',
   maxNameBytes: 63,
   transactionalDdl: true,
+  reservedColumns: ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'],
   limits: { secondDecimals: SECOND_DECIMALS, noNulInText: true },
 
   quote: doubleQuoted,
@@ -54,6 +55,7 @@ export const postgresDialect: Dialect = {
     };
   },
   applyStaged: (change) => applyStaged(change, false),
+  rowsDiffer,
   lockTable: ({ schema, name }) =>
     `SELECT pg_advisory_xact_lock(hashtext('integration-agent'), hashtext(lower(concat(` +
     `${schema === undefined ? 'current_schema()' : quoteText(schema)}, '.', ${quoteText(name)}))))`,
@@ -110,6 +112,14 @@ function lowest(type: LogicalType): string {
   return type.kind === 'float' ? '-Infinity' : '-infinity';
 }
 
+/** Not every type has `=`, and to some `a` equals `A`. Stored bytes can be compared where the types are known to match. */
+function rowsDiffer(columns: Column[]): string {
+  const names = columns.map(({ name }) => name);
+  const [t, s] = ['t', 's'].map((alias) => `ROW(${nameList(quoting, names, alias)})`);
+  const isAlike = columns.every((column) => nativeTypeName(column, 'postgres') !== undefined);
+  return isAlike ? `record_image_ne(${t}, ${s})` : `(${t}::text COLLATE "C" <> ${s}::text COLLATE "C")`;
+}
+
 function applyStaged(change: StagedChange, hasMerge: boolean): string[] {
   const statements = stagedStatements(change, hasMerge);
   if (!change.byPrimaryKey || change.action === 'insert') return statements;
@@ -120,7 +130,7 @@ function applyStaged(change: StagedChange, hasMerge: boolean): string[] {
 }
 
 function stagedStatements(change: StagedChange, hasMerge: boolean): string[] {
-  const { target, match, names, values, assignments } = stagedParts(quoting, change);
+  const { target, match, names, values } = stagedParts(quoting, change);
   const rows = newestRows(change);
   const insert = `INSERT INTO ${target} (${names}) OVERRIDING SYSTEM VALUE SELECT ${values} FROM ${rows} s`;
   if (change.action === 'insert') return [insert];
@@ -131,8 +141,16 @@ function stagedStatements(change: StagedChange, hasMerge: boolean): string[] {
   if (change.action === 'delete')
     return [...prepare, `DELETE FROM ${target} t USING ${staging} s WHERE ${match}`];
 
-  const set = assignments.join(', ');
+  const { columns, keys, caselessInTarget = [], insertOnly = [] } = change;
+  // A key that the table takes for equal may have a new spelling.
+  const updated = columns.filter((name) => !keys.includes(name) || caselessInTarget.includes(name));
+  const set = updated
+    .filter((name) => !insertOnly.includes(name))
+    .map((name) => `${doubleQuoted(name)} = s.${doubleQuoted(name)}`)
+    .join(', ');
   const update = set ? [`UPDATE ${target} t SET ${set} FROM ${rows} s WHERE ${match}`] : [];
+  for (const name of updated.filter((each) => insertOnly.includes(each)))
+    prepare.push(updateIdentity(target, doubleQuoted(name), rows, match));
   if (change.action === 'update') return [...prepare, ...update];
   if (!hasMerge)
     return [...prepare, ...update, `${insert} WHERE NOT EXISTS (SELECT FROM ${target} t WHERE ${match})`];
@@ -141,6 +159,16 @@ function stagedStatements(change: StagedChange, hasMerge: boolean): string[] {
     `MERGE INTO ${target} t USING ${rows} s ON ${match} ${set && `WHEN MATCHED THEN UPDATE SET ${set} `}` +
       `WHEN NOT MATCHED THEN INSERT (${names}) OVERRIDING SYSTEM VALUE VALUES (${values})`,
   ];
+}
+
+/** `GENERATED ALWAYS` refuses an update, so it is lifted for that one statement, and only if a value differs. */
+function updateIdentity(target: string, column: string, rows: string, match: string): string {
+  const differing = `${match} AND t.${column} IS DISTINCT FROM s.${column}`;
+  const generated = `ALTER TABLE ${target} ALTER ${column} SET GENERATED`;
+  return `DO ${quoteText(
+    `BEGIN IF EXISTS (SELECT FROM ${target} t, ${rows} s WHERE ${differing}) THEN ${generated} BY DEFAULT; ` +
+      `UPDATE ${target} t SET ${column} = s.${column} FROM ${rows} s WHERE ${differing}; ${generated} ALWAYS; END IF; END`,
+  )}`;
 }
 
 /** The planner takes a filter on ROW_NUMBER to keep one row in 200, and may then scan the target for each. */

@@ -35,6 +35,9 @@ export interface Mending {
   isComplete?: boolean;
 }
 
+/** In a small table, these are a large share without being a sign of a mistake. */
+const FEW_ROWS = 10;
+
 interface Change {
   action: 'delete' | 'update' | 'merge';
   shape: Shape;
@@ -42,11 +45,16 @@ interface Change {
 }
 
 /** The refusal, if this is more of a table than the dataset allows to be deleted. */
-export function brakeFor({ dataset, table }: Pairing, gone: number, tableRows: number): string | undefined {
+export function brakeFor(
+  { dataset, table, allowDeletes }: Pairing,
+  gone: number,
+  tableRows: number,
+): string | undefined {
+  if (allowDeletes || (gone <= FEW_ROWS && dataset.deletesMaxPercent > 0)) return undefined;
   if (gone * 100 <= tableRows * dataset.deletesMaxPercent) return undefined;
   return (
     `${count(gone)} of the ${count(tableRows)} rows of ${displayName(table.name)} are not in the source, which is ` +
-    `more than deletes.max.percent=${dataset.deletesMaxPercent}. Nothing was deleted. If that is right, raise the setting.`
+    `more than deletes.max.percent=${dataset.deletesMaxPercent}. Nothing was deleted. If that is right, do it once with --allow-deletes.`
   );
 }
 

@@ -37,7 +37,11 @@ export function withPairing<T>(
         throw terminal(
           `${displayName(keeper.name)} is gone. Load it again with ${resetCommand(job, destination.name)}.`,
         );
-      return work({ dataset, destination, source, sourceDb, extract, content, db, table }, keeper);
+      const { allowDeletes } = job.run.record.options;
+      return work(
+        { dataset, destination, source, sourceDb, extract, content, db, table, allowDeletes },
+        keeper,
+      );
     });
   });
 }

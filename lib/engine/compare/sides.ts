@@ -25,6 +25,8 @@ export interface Pairing {
   content: Content;
   db: Database;
   table: Table;
+  /** The user has released the brake on deletes for this run. */
+  allowDeletes?: boolean;
 }
 
 export interface SourceBatch {

@@ -34,12 +34,14 @@ export function designTable(dialect: Dialect, dataset: Dataset, { shape, engine 
       nullable: column.nullable && !primaryKey.includes(names[at]!),
     })),
     primaryKey,
-    indexes: wanted.filter(
-      ({ columns }, at) =>
-        columns.length > 0 &&
-        !same(columns, primaryKey) &&
-        wanted.findIndex((other) => same(other.columns, columns)) === at,
-    ),
+    indexes: wanted
+      .filter(
+        ({ columns }, at) =>
+          columns.length > 0 &&
+          !same(columns, primaryKey) &&
+          wanted.findIndex((other) => same(other.columns, columns)) === at,
+      )
+      .slice(-(dialect.maxIndexes ?? Infinity)),
   };
 }
 

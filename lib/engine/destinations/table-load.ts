@@ -245,6 +245,7 @@ export class TableLoad<T> {
   async #apply(staging: TableName, mapping: Mapping): Promise<number> {
     const { dataset } = this.#setting;
     if (isKeyed(dataset)) await this.#lock(mapping.table);
+    await this.#load.beforeApply?.(this.#db, mapping, staging);
     const change = stagedChange(dataset, mapping, staging);
     if (this.#rejects) {
       return new LenientWriter(this.#db, mapping, this.#rejects, true).apply(change, this.#staging!.table);

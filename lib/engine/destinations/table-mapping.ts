@@ -26,6 +26,9 @@ export interface Mapping {
   /** As the table spells them. Empty for an action that needs none. */
   keys: string[];
   byPrimaryKey: boolean;
+  insertOnly?: string[];
+  /** The table's unique indexes, its primary key included. */
+  uniques: string[][];
   /** Set if a key may repeat within a load: which row wins. It ends with `sequence`. */
   newestBy?: string[];
   /** An extra column of the staging table, which numbers the rows. */
@@ -62,7 +65,20 @@ export function mapColumns(dialect: Dialect, dataset: Change, content: Described
   const identity = pairs.filter(({ index, to }) =>
     named.length > 0 ? identifying.includes(index) : table.primaryKey.includes(to.name),
   );
-  const mapping = { table: table.name, pairs, identity, sourceWidth: columns.length, keys, byPrimaryKey };
+  const uniques = [
+    table.primaryKey,
+    ...table.indexes.flatMap((index) => (index.unique ? [index.columns] : [])),
+  ];
+  const mapping = {
+    table: table.name,
+    pairs,
+    identity,
+    sourceWidth: columns.length,
+    keys,
+    byPrimaryKey,
+    insertOnly: table.insertOnly,
+    uniques: uniques.filter((each) => each.length > 0),
+  };
 
   const isUnique =
     !dialect.keysUnenforced &&
@@ -121,6 +137,7 @@ export async function createStaging(db: Database, mapping: Mapping): Promise<Tab
 export function stagedChange({ action }: Change, mapping: Mapping, staging: TableName): StagedChange {
   const { table: target, keys, newestBy, byPrimaryKey } = mapping;
   const columns = targetColumns(mapping).map(({ name }) => name);
+  const keyPairs = mapping.pairs.filter(({ to }) => keys.includes(to.name));
   return {
     action: action === 'replace' ? 'insert' : action,
     target,
@@ -129,5 +146,8 @@ export function stagedChange({ action }: Change, mapping: Mapping, staging: Tabl
     keys,
     newestBy,
     byPrimaryKey,
+    caselessKeys: keyPairs.filter(({ from }) => from.ignoresCase).map(({ to }) => to.name),
+    caselessInTarget: keyPairs.filter(({ to }) => to.ignoresCase).map(({ to }) => to.name),
+    insertOnly: mapping.insertOnly,
   };
 }

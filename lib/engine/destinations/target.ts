@@ -2,11 +2,14 @@ import type { Engine } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
 import type { Column, Shape } from '../../data/columns.ts';
 import type { RowLayout } from '../../data/row-layout.ts';
+import type { Database } from '../../databases/database.ts';
+import type { TableName } from '../../databases/dialect.ts';
 import type { Checkpoint, TokenValues } from '../../state/records.ts';
 import type { DestinationPlan } from '../host.ts';
 import type { Replay } from '../rejects/ledger.ts';
 import type { UnfitRow } from '../rejects/unfit.ts';
 import type { Tracked } from '../tracked.ts';
+import type { Mapping } from './table-mapping.ts';
 
 /** What a load's rows look like, and where they come from. */
 export interface Content {
@@ -32,6 +35,8 @@ export interface Load<T> {
   unfit?: UnfitRow[];
   /** Set if the rows are ones that were set aside. */
   replay?: Replay;
+  /** Called under the lock of a load by key, when all rows are staged and none is applied. It may stage more, or throw. */
+  beforeApply?: (db: Database, mapping: Mapping, staging: TableName) => Promise<void>;
   /** Called once the rows have ended, with their number. If it throws, nothing is committed. */
   next(rows: number): Promise<T>;
 }
