@@ -12,8 +12,8 @@ export function reshapesRows(dataset: Dataset, destination: Destination): boolea
 
 /** Masks rows and adds the agent's own columns before the target sees them, so no clear value gets past. */
 export function shaped(target: Target, { host, dataset }: Setting, destination: Destination): Target {
-  function shape<T extends { content: Content; rows?: Batches }>(load: T): T & { id: string } {
-    const id = randomUUID();
+  function shape<T extends { content: Content; rows?: Batches; id?: string }>(load: T): T & { id: string } {
+    const id = load.id ?? randomUUID();
     const masked = masking(load.content.shape, dataset.masks);
     const stamped = stamping(masked.shape, dataset, destination, { loadId: id, time: nowOf(host) });
     async function* rows(): Batches {
