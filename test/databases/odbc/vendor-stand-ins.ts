@@ -38,7 +38,8 @@ export const DB2_CATALOG = `
   create view syscat.tables as select schemaname::char(10) tabschema, tablename::text tabname, 'T' as type,
     (select count(*) from pg_index where indisprimary and indrelid = format('%I.%I', schemaname, tablename)::regclass) keycolumns
     from pg_tables where schemaname = 'public';
-  create view syscat.columns as select table_schema::char(10) tabschema, table_name::text tabname, column_name::text colname
+  create view syscat.columns as select table_schema::char(10) tabschema, table_name::text tabname, column_name::text colname,
+    ordinal_position::int colno, case when column_name ~* '^hidden' then 'I' else ' ' end hidden, generation_expression::text as text
     from information_schema.columns;
   create table sysibm.control as select 'Y' controlauth;
   create view syscat.tabauth as select tabschema, tabname, controlauth, session_user::text grantee from syscat.tables, sysibm.control;

@@ -20,8 +20,10 @@ const SETUP = `
   CREATE VIEW all_tables AS SELECT schema_name AS owner, table_name, 'N' AS "temporary", 'N' AS secondary,
     'NO' AS nested, NULL AS dropped, NULL AS iot_name FROM duckdb_tables();
   CREATE VIEW all_objects AS SELECT owner, table_name AS object_name, 'TABLE' AS object_type FROM all_tables;
-  CREATE VIEW all_tab_columns AS SELECT schema_name AS owner, table_name, column_name, data_type FROM duckdb_columns();
-  CREATE VIEW all_tab_cols AS SELECT *, 'NO' AS virtual_column, 'NO' AS hidden_column FROM all_tab_columns;
+  CREATE VIEW all_tab_columns AS SELECT schema_name AS owner, table_name, column_name, data_type,
+    column_index AS internal_column_id, comment FROM duckdb_columns();
+  CREATE VIEW all_tab_cols AS SELECT *, 'NO' AS virtual_column, 'YES' AS user_generated,
+    if(comment = 'invisible', 'YES', 'NO') AS hidden_column FROM all_tab_columns;
   CREATE VIEW all_constraints AS SELECT schema_name AS owner, table_name, constraint_name, 'P' AS constraint_type,
     'ENABLED' AS status, 'VALIDATED' AS validated, constraint_column_names AS names
     FROM duckdb_constraints() WHERE constraint_type = 'PRIMARY KEY';

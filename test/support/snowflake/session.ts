@@ -159,17 +159,19 @@ export class SnowflakeSession {
   }
 
   async #list(sql: string) {
-    const view = (more: string, rows: (table: Table) => string[]) =>
+    const view = (more: string, rows: (table: Table) => (string | string[])[]) =>
       inlineRows(
         `table_schema,table_name,${more}`,
         [...this.#account.tables.values()].flatMap((table) =>
-          rows(table).map((last) => [table.schema, table.name, last]),
+          rows(table).map((last) => [table.schema, table.name, last].flat()),
         ),
       );
     const views: Record<string, string> = {
       TABLES: view('table_type', () => ['BASE TABLE']),
       TABLE_CONSTRAINTS: view('constraint_type', ({ key }) => (key.length > 0 ? ['PRIMARY KEY'] : [])),
-      COLUMNS: view('column_name', ({ columns }) => columns.map(({ name }) => name)),
+      COLUMNS: view('column_name,ordinal_position', ({ columns }) =>
+        columns.map(({ name }, at) => [name, `${at + 1}`]),
+      ),
     };
     const result = await this.#duck.runAndReadAll(
       this.#translate(sql).replace(/INFORMATION_SCHEMA\.(\w+)/, (_, name) => views[name]!),

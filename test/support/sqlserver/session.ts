@@ -15,7 +15,7 @@ export class ServerError extends Error {
 interface Table {
   schema: string;
   name: string;
-  columns: (ResultColumn & { identity: boolean })[];
+  columns: (ResultColumn & { identity: boolean; options?: string })[];
   indexes: { columns: string[]; primary: boolean; unique: boolean }[];
 }
 
@@ -131,7 +131,7 @@ export class SqlServerSession {
     if ((parts = match(`set identity_insert (${NAME}) (on|off)`)))
       this.#takesIdentity = /on/i.test(parts[1]) ? keyOf(parts[0]) : undefined;
     else if ((parts = match(`insert bulk (${NAME}).*`))) this.#bulkTable = parts[0];
-    else if (match('|(set |/\\*|declare |exec @|if @result|(save|rollback) transaction \\w).*'))
+    else if (match('|(set |/\\*|declare |exec @|if @result|if object_id\\(n.sys.sp_flush_log|(save|rollback) transaction \\w).*'))
       return NOTHING;
     else if (match('begin transaction')) return ((this.#transaction = 'begun'), envChange(BEGAN, int(1, 8)));
     else if (match('(while @@trancount > 0 )?commit.*')) return this.end('commit');
@@ -210,10 +210,21 @@ export class SqlServerSession {
       indexes: view('is_primary_key,is_disabled', ({ indexes }) =>
         indexes.map(({ primary }) => [`${+primary}`, '0']),
       ),
-      columns: view('name', ({ columns }) => columns.map(({ name }) => [name])),
+      columns: view('name,column_id,is_column_set,is_computed,IsHidden,GeneratedAlwaysType', ({ columns }) =>
+        columns.map(({ name, options = '' }, at) => [
+          name,
+          `${at + 1}`,
+          ...[/column_set/i, /persisted/i, /hidden/i, /generated always/i].map(
+            (is) => `${+is.test(options)}`,
+          ),
+        ]),
+      ),
+      computed_columns: view('column_id,definition', () => []),
     };
     const query = translate(sql)
       .replace(/schema_name\((.*?)\)/g, (_, id) => id || "'dbo'")
+      .replace(/columnproperty\(c\.object_id, c\.name, \('(\w+)'\)\)/g, 'c.$1::INT')
+      .replace(/has_perms_by_name\(.*?\('COLUMN'\)\)/g, '1')
       .replace(/\bsys\.(\w+)/g, (_, name) => views[name]!);
     const result = await this.#duck.runAndReadAll(query);
     return rowsOf(
@@ -357,6 +368,7 @@ function parseColumn(definition: string) {
     type: type!.toLowerCase().replace(/\(.*\)/, (size) => size.replaceAll(' ', '')),
     nullable: !/not null|primary key/i.test(rest!),
     identity: /identity/i.test(rest!),
+    options: rest!,
   };
 }
 
