@@ -12,7 +12,6 @@ import { listen } from './proxy.ts';
 const SETTINGS = [
   '--innodb-buffer-pool-size=1G',
   '--innodb-log-file-size=512M',
-  '--innodb-flush-log-at-trx-commit=0',
   '--innodb-doublewrite=0',
   '--debug-no-sync',
 ];

@@ -1,4 +1,5 @@
-import { onTestFinished } from 'vitest';
+import { BlockList } from 'node:net';
+import { onTestFinished, vi } from 'vitest';
 import type { Connection } from '../../lib/config/model.ts';
 import { parseDatabaseUrl } from '../../lib/config/urls/database-url.ts';
 import type { Database } from '../../lib/databases/database.ts';
@@ -19,4 +20,10 @@ export async function connect(connection: Connection, warn: (message: string) =>
 
 export async function readAll(database: Database, query: string) {
   return rowsOf(database.read(query, (await database.describeQuery(query)).columns));
+}
+
+/** Until the test ends, every loopback server seems to be on another machine. */
+export function seemRemote() {
+  const spy = vi.spyOn(BlockList.prototype, 'check').mockReturnValue(false);
+  onTestFinished(() => spy.mockRestore());
 }

@@ -45,7 +45,6 @@ export function useMariaDb(options: (folder: string) => string[] = () => []) {
       `--tmpdir=${home.folder}`,
       '--skip-name-resolve',
       '--innodb-log-file-size=16M',
-      '--innodb-flush-log-at-trx-commit=0',
       '--debug-no-sync',
     ];
     execFileSync(

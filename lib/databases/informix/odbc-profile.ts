@@ -25,6 +25,8 @@ export const profile: OdbcProfile = {
   // Quoted names need DELIMIDENT. ODTYP reports smart large objects and opaque types as ODBC's own.
   keywords: { DELIMIDENT: 'y', CLIENT_LOCALE: 'en_US.utf8', ODTYP: '1' },
   setup: ['SET LOCK MODE TO WAIT 600', "EXECUTE PROCEDURE IFX_ALLOW_NEWLINE('T')"],
+  // Without BUFFERED, and for this session only.
+  durableCommits: 'SET LOG',
 
   clock: `SELECT CURRENT YEAR TO FRACTION(3), DBINFO('utc_current') ${ONE_ROW}`,
   listTables,

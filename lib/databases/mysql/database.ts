@@ -1,12 +1,13 @@
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
-import type { AdjustedInRow, Database, ListedTable, SourceClock, Table } from '../database.ts';
+import type { AdjustedInRow, Database, ListedTable, Select, SourceClock, Table } from '../database.ts';
 import type { ColumnChange, Dialect, TableName } from '../dialect.ts';
 import { columnsChanged } from '../results.ts';
 import { nativeTypeName } from '../sql.ts';
 import { alterColumn } from './alter.ts';
 import { describeQuery, findTable, readTable } from './catalog.ts';
 import { dialectFor, quote, quoteText } from './dialect.ts';
+import { awaitDurable } from './durability.ts';
 import { Loader, vetRow } from './loader.ts';
 import { RowDecoder } from './row-decoder.ts';
 import type { Session } from './session.ts';
@@ -17,14 +18,17 @@ import type { Field } from './wire.ts';
 
 export class MySqlDatabase implements Database {
   readonly dialect: Dialect;
+  readonly encrypted: boolean;
   readonly #session: Session;
   readonly #facts: ServerFacts;
+  readonly #rows: Select = (query) => this.#session.rows(query);
   #inTransaction = false;
   #offsetMinutes = 0;
   #hasDefaultDatabase: boolean;
 
   constructor(session: Session, facts: ServerFacts) {
     this.dialect = dialectFor(facts.exactCollation);
+    this.encrypted = session.encrypted;
     this.#session = session;
     this.#facts = facts;
     this.#hasDefaultDatabase = facts.hasDefaultDatabase;
@@ -48,18 +52,18 @@ export class MySqlDatabase implements Database {
   }
 
   async describeTable(table: TableName): Promise<Table | undefined> {
-    const found = await findTable((query) => this.#session.rows(query), table);
+    const found = await findTable(this.#rows, table);
     if (found === undefined) return undefined;
     if (!this.#hasDefaultDatabase) await this.#use(found.name.schema!);
     return { ...found, ...(await readTable(this.#session, found.name)) };
   }
 
   listTables(columns: string[]): Promise<ListedTable[]> {
-    return listTables({ select: (query) => this.#session.rows(query) }, columns);
+    return listTables({ select: this.#rows }, columns);
   }
 
   alterColumn(table: TableName, change: ColumnChange): Promise<string[] | undefined> {
-    return alterColumn((query) => this.#session.rows(query), table, change);
+    return alterColumn(this.#rows, table, change);
   }
 
   async prepareNewTable({ schema }: TableName, columns: Column[]): Promise<Column[]> {
@@ -121,6 +125,7 @@ export class MySqlDatabase implements Database {
     await this.#session.run('COMMIT');
     this.#inTransaction = false;
     await this.#session.run('SET autocommit = 1, @agent_locks = RELEASE_ALL_LOCKS()');
+    await awaitDurable(this.#rows);
   }
 
   close(): Promise<void> {

@@ -52,6 +52,10 @@ export function classify(error: unknown, server: string): AgentError {
       cause: error,
     });
   }
+  if (messageOf(error).includes('unknown plugin dialog')) {
+    const message = `${server} asks for PAM's dialog, which the agent cannot hold. Set pam_use_cleartext_plugin=ON on the server, or use another account.`;
+    return terminal(message, { cause: error, step: 'login' });
+  }
   const message = `The connection to ${server} failed: ${messageOf(error).replace(/\.$/, '')}.`;
   if (/AUTH|PASSWORD/.test(code)) return terminal(message, { cause: error, step: 'login' });
   return networkError(error, server) ?? transient(message, { cause: error, step: 'tcp' });

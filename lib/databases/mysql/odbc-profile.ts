@@ -3,6 +3,7 @@ import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
 import { alterColumn } from './alter.ts';
 import { findTable, tableColumns } from './catalog.ts';
 import { dialectFor, quoteText } from './dialect.ts';
+import { awaitDurable } from './durability.ts';
 import { listTables } from './table-list.ts';
 
 export const profile: OdbcProfile = {
@@ -16,6 +17,7 @@ export const profile: OdbcProfile = {
     'SET @agent_zone = @@time_zone',
     "SET time_zone = '+00:00', sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO')",
   ],
+  awaitDurable,
 
   clock: "SELECT CAST(CONVERT_TZ(NOW(6), '+00:00', @agent_zone) AS CHAR), CAST(NOW(6) AS CHAR)",
   searchPath: 'SELECT DATABASE()',

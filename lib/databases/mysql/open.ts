@@ -5,8 +5,8 @@ import { readOptions } from './options.ts';
 import { Session } from './session.ts';
 import { applySettings } from './settings.ts';
 
-export async function open(connection: Connection, { warn }: OpenOptions): Promise<Database> {
-  const session = await Session.open(await readOptions(connection, warn));
+export async function open(connection: Connection, options: OpenOptions): Promise<Database> {
+  const session = await Session.open(await readOptions(connection, options));
   try {
     return new MySqlDatabase(session, await applySettings(session, connection));
   } catch (error) {

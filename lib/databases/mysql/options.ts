@@ -2,20 +2,20 @@ import { readFile } from 'node:fs/promises';
 import type { SslOptions } from 'mysql2';
 import type { Address, Connection } from '../../config/model.ts';
 import { messageOf, terminal } from '../../data/errors.ts';
+import type { OpenOptions } from '../database.ts';
+import type { TlsSwitch } from '../plain-session.ts';
 
 type TlsMode = 'off' | 'if-offered' | 'unverified' | 'chain' | 'identity';
 
-export interface ServerOptions {
-  /** For messages. */
-  server: string;
+export interface ServerOptions extends TlsSwitch {
   host: string;
   port: number;
   database?: string;
   user?: string;
   password?: string;
   tls?: SslOptions;
-  /** A server that has no TLS is then spoken to without it. */
-  tlsOptional: boolean;
+  tlsMode: TlsMode;
+  hadTls: boolean;
   allowLocalInfile: boolean;
   connectTimeoutMs: number;
   /** The longest silence of a server, even a busy one. */
@@ -48,7 +48,7 @@ const HONOURED = new Set(
 /** Reads the URL's parameters as the JDBC drivers do. */
 export async function readOptions(
   connection: Connection,
-  warn: (message: string) => void,
+  { warn, hadTls = false }: OpenOptions,
 ): Promise<ServerOptions> {
   const { parameters, prefix } = connection;
   const { host, port = 3306, database } = connection.address as Extract<Address, { kind: 'server' }>;
@@ -60,13 +60,16 @@ export async function readOptions(
   const mode = readTlsMode(connection);
   return {
     server: `MySQL at ${host}:${port}`,
+    prefix,
+    tlsOff: 'sslMode=DISABLED',
     host,
     port,
     database,
     user: connection.user ?? parameters.user,
     password: connection.password ?? parameters.password,
     tls: mode === 'off' ? undefined : await readTls(connection, mode),
-    tlsOptional: mode === 'if-offered',
+    tlsMode: mode,
+    hadTls,
     allowLocalInfile: flag(parameters.allowloadlocalinfile ?? parameters.allowlocalinfile) ?? true,
     connectTimeoutMs: milliseconds(connection, 'connecttimeout') || DEFAULT_CONNECT_MS,
     socketTimeoutMs: milliseconds(connection, 'sockettimeout') || Infinity,

@@ -3,7 +3,8 @@ import type { Readable } from 'node:stream';
 import mysql, { type Connection, type QueryOptions, type ResultSetHeader } from 'mysql2';
 import type { Batches, RowBatch } from '../../data/batch.ts';
 import type { Cell } from '../../data/columns.ts';
-import { codeOf, terminal, type AgentError } from '../../data/errors.ts';
+import { codeOf, messageOf, terminal, type AgentError } from '../../data/errors.ts';
+import { isLoopback, passwordExposed, tlsLost } from '../plain-session.ts';
 import { watchForSilence, type WatchedConnection } from '../silence-watch.ts';
 import { classify } from './errors.ts';
 import type { ServerOptions } from './options.ts';
@@ -13,6 +14,8 @@ import type { Field } from './wire.ts';
 /** Batches that may wait for their reader before the socket is paused. */
 const READ_AHEAD = 2;
 const GOODBYE_MS = 2000;
+/** The driver's refusals name these options of its own. It gives one of them no code of its own. */
+const PASSWORD_WITHHELD = /`(enableCleartextPlugin|allowPublicKeyRetrieval)`/;
 
 export const SERVER_NAME = `CONCAT(@@hostname, ':', @@port)`;
 
@@ -52,9 +55,11 @@ export class Session {
       return session;
     } catch (error) {
       session.#socket.destroy();
-      const lacksTls = codeOf((error as Error).cause) === 'HANDSHAKE_NO_SSL_SUPPORT';
-      if (lacksTls && options.tlsOptional) return Session.open({ ...options, tls: undefined });
-      throw error;
+      const code = codeOf((error as Error).cause);
+      if (PASSWORD_WITHHELD.test(messageOf((error as Error).cause))) throw passwordExposed(options);
+      if (code !== 'HANDSHAKE_NO_SSL_SUPPORT' || options.tlsMode !== 'if-offered') throw error;
+      if (options.hadTls) throw tlsLost(options);
+      return Session.open({ ...options, tls: undefined });
     }
   }
 
@@ -79,6 +84,18 @@ export class Session {
       flags: ['-IGNORE_SPACE'],
     });
     this.#client.on('error', (error) => this.#fail(classify(error, options.server)));
+    this.#socket.once('connect', () => {
+      // A public key that came without TLS may be an eavesdropper's, so it hides the password no better.
+      const isAllowed = this.encrypted || options.tlsMode === 'off' || isLoopback(this.#socket.remoteAddress);
+      Object.assign(this.#client.config, {
+        enableCleartextPlugin: isAllowed,
+        allowPublicKeyRetrieval: isAllowed,
+      });
+    });
+  }
+
+  get encrypted(): boolean {
+    return this.options.tls !== undefined;
   }
 
   /** Gives values as the server's own text. */
@@ -234,6 +251,7 @@ export class Session {
   async #askAside(sql: (ownId: number) => string, timeoutMs: number): Promise<Cell[][]> {
     const second = await Session.open({
       ...this.options,
+      hadTls: this.encrypted,
       connectTimeoutMs: timeoutMs,
       socketTimeoutMs: timeoutMs,
     });

@@ -30,7 +30,7 @@ export interface OdbcProfile {
   /** Makes the session's commits wait for the disk. It runs before the first transaction that writes. */
   readonly durableCommits?: string;
   /** Where no setting does: resolves once the commit just made is on disk. */
-  awaitDurable?(select: Select): Promise<void>;
+  awaitDurable?(select: Select): Promise<unknown>;
 
   /** A query of the local time, and of UTC as a time stamp or as seconds since 1970. */
   readonly clock: string;

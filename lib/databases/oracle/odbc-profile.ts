@@ -2,7 +2,7 @@ import type { OdbcProfile } from '../odbc/profile.ts';
 import { SQL } from '../odbc/types.ts';
 import { tableKeys } from './catalog.ts';
 import { dialectFor } from './dialect.ts';
-import { DEFAULTS, EXACT_TEXT } from './settings.ts';
+import { DEFAULTS, DURABLE_COMMITS, EXACT_TEXT } from './settings.ts';
 import { listTables } from './table-list.ts';
 import { MAX_PRECISION } from './types.ts';
 import { asText, objectionTo } from './values.ts';
@@ -15,6 +15,7 @@ export const profile: OdbcProfile = {
   dialect: dialectFor({ unicode: true, maxNameBytes: 30 }),
   environment: { NLS_LANG: '.AL32UTF8' },
   setup: [DEFAULTS, EXACT_TEXT],
+  durableCommits: DURABLE_COMMITS,
 
   clock: `SELECT TO_CHAR(SYSTIMESTAMP, ${FORMAT}), TO_CHAR(SYS_EXTRACT_UTC(SYSTIMESTAMP), ${FORMAT}) FROM dual`,
   searchPath: "SELECT SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA') FROM dual",

@@ -8,6 +8,7 @@ import { clockAt, columnsChanged } from '../results.ts';
 import { findTable, resultColumns, tableColumns, tableKeys } from './catalog.ts';
 import { cellOf } from './cells.ts';
 import { nameOf, sqlServerDialect } from './dialect.ts';
+import { FLUSH_LOG } from './durability.ts';
 import { quote, text } from './literals.ts';
 import { load, vetRow } from './load.ts';
 import type { Session } from './session.ts';
@@ -15,6 +16,7 @@ import { listTables } from './table-list.ts';
 
 export class SqlServerDatabase implements Database {
   readonly dialect: Dialect = sqlServerDialect((table) => this.#identities.get(nameOf(table)));
+  readonly encrypted: boolean;
   readonly #session: Session;
   /** The identity column of each table that was described. */
   readonly #identities = new Map<string, string | undefined>();
@@ -22,6 +24,7 @@ export class SqlServerDatabase implements Database {
   #inTransaction = false;
 
   constructor(session: Session) {
+    this.encrypted = session.encrypted;
     this.#session = session;
   }
 
@@ -105,6 +108,7 @@ export class SqlServerDatabase implements Database {
   async commit(): Promise<void> {
     await this.execute('WHILE @@TRANCOUNT > 0 COMMIT TRANSACTION');
     this.#inTransaction = false;
+    await this.#session.run(FLUSH_LOG);
   }
 
   close(): Promise<void> {

@@ -2,6 +2,7 @@ import { indexesIn } from '../odbc/catalog.ts';
 import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
 import { tableColumns } from './catalog.ts';
 import { objectId, sqlServerDialect } from './dialect.ts';
+import { FLUSH_LOG } from './durability.ts';
 import { listTables } from './table-list.ts';
 
 /** The driver's own types. */
@@ -15,6 +16,7 @@ export const profile: OdbcProfile = {
   driver: 'Microsoft ODBC Driver for SQL Server',
   dialect,
   setup: ['SET ANSI_WARNINGS ON', 'SET NOCOUNT OFF'],
+  awaitDurable: (select) => select(FLUSH_LOG),
 
   clock: 'SELECT CONVERT(varchar(40), SYSDATETIME(), 121), CONVERT(varchar(40), SYSUTCDATETIME(), 121)',
   searchPath: "SELECT SCHEMA_NAME(), 'dbo'",

@@ -5,8 +5,8 @@ import { SqlServerDatabase } from './database.ts';
 import { readOptions } from './options.ts';
 import { Session } from './session.ts';
 
-export async function open(connection: Connection, { warn }: OpenOptions): Promise<Database> {
-  const session = await Session.open(readOptions(connection, warn));
+export async function open(connection: Connection, { warn, hadTls = false }: OpenOptions): Promise<Database> {
+  const session = await Session.open(readOptions(connection, warn), hadTls);
   try {
     await runInitSql(connection, (statement) => session.run(statement));
     // Last, because receipts need row counts, and without ANSI_WARNINGS long text is cut in silence.

@@ -3,15 +3,15 @@ import type { config as PoolConfig } from 'mssql';
 import type { Address, Connection } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import { timeoutMs, warnOfIgnored } from '../parameters.ts';
+import type { TlsSwitch } from '../plain-session.ts';
 
 /** `if-demanded` and `if-offered` check no certificate, as the JDBC drivers do when a URL does not ask for TLS. */
 export type TlsMode = 'if-demanded' | 'if-offered' | 'unverified' | 'verified' | 'strict';
 
-export interface Options {
-  /** For messages. */
-  server: string;
-  prefix: string;
+export interface Options extends TlsSwitch {
   tls: TlsMode;
+  /** False for NTLM, which only proves that it has the password. */
+  sendsPassword: boolean;
   /** The longest that the server may stay silent. */
   timeoutMs: number;
   pool(encrypt: boolean): PoolConfig;
@@ -47,7 +47,9 @@ export function readOptions(connection: Connection, warn: (message: string) => v
   return {
     server: `SQL Server at ${address.host}${instanceName ? `\\${instanceName}` : `:${port}`}`,
     prefix,
+    tlsOff: 'encrypt=false',
     tls,
+    sendsPassword: parameters.domain === undefined,
     timeoutMs: timeoutMs(parameters.querytimeout, 3600),
     pool: (encrypt) => ({
       server: address.host,

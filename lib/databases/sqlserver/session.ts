@@ -3,6 +3,7 @@ import type { ConnectionPool, Request, Table } from 'mssql';
 import type { Connection as Wire } from 'tedious';
 import { type AgentError, codeOf, terminal, transient } from '../../data/errors.ts';
 import { queryTimedOut } from '../parameters.ts';
+import { isLoopback, passwordExposed, tlsLost } from '../plain-session.ts';
 import { type Driver, loadDriver } from './driver.ts';
 import { classify, type ServerMessage } from './errors.ts';
 import type { Options } from './options.ts';
@@ -10,6 +11,7 @@ import type { Options } from './options.ts';
 /** One connection of `mssql`. Its pool never gets it back, so a lost transaction cannot go on in a new one. */
 export class Session {
   readonly driver: Driver;
+  readonly encrypted: boolean;
   readonly #options: Options;
   readonly #pool: ConnectionPool;
   readonly #wire: Wire;
@@ -19,8 +21,15 @@ export class Session {
   #rolledBack = false;
   #closing: Promise<void> | undefined;
 
-  private constructor(driver: Driver, options: Options, pool: ConnectionPool, wire: Wire) {
+  private constructor(
+    driver: Driver,
+    options: Options,
+    pool: ConnectionPool,
+    wire: Wire,
+    encrypted: boolean,
+  ) {
     this.driver = driver;
+    this.encrypted = encrypted;
     this.#options = options;
     this.#pool = pool;
     this.#wire = wire;
@@ -32,26 +41,32 @@ export class Session {
     );
   }
 
-  static async open(options: Options, encrypt: boolean = options.tls !== 'if-demanded'): Promise<Session> {
+  static async open(
+    options: Options,
+    hadTls: boolean,
+    encrypt: boolean = options.tls !== 'if-demanded',
+  ): Promise<Session> {
     const driver = await loadDriver();
     let firstError: ServerMessage | undefined;
     let refusal: AgentError | undefined;
+    let encrypted = false;
     const beforeConnect = (wire: Wire): void => {
       wire.on('errorMessage', (message) => (firstError ??= message));
-      if (options.tls !== 'verified' && options.tls !== 'unverified') return;
-      refuseClearLogin(wire, () => {
-        const message = `${options.server} does not offer TLS, which ${options.prefix}.url asks for.`;
-        return (refusal = terminal(message, { step: 'tls' }));
+      beforeLogin(wire, (secure) => {
+        // With `strict`, TLS is set up before anything is said.
+        encrypted = secure || options.tls === 'strict';
+        refusal = encrypted ? undefined : objectionToClearLogin(options, hadTls, wire.socket?.remoteAddress);
+        if (refusal) throw refusal;
       });
     };
     const pool = new driver.ConnectionPool({ ...options.pool(encrypt), beforeConnect });
     pool.on('error', () => {});
     try {
       await pool.connect();
-      return new Session(driver, options, pool, await pool.pool.acquire().promise);
+      return new Session(driver, options, pool, await pool.pool.acquire().promise, encrypted);
     } catch (error) {
       await pool.close().catch(() => {});
-      if (codeOf(error) === 'EENCRYPT' && !encrypt) return Session.open(options, true);
+      if (codeOf(error) === 'EENCRYPT' && !encrypt) return Session.open(options, hadTls, true);
       throw refusal ?? classify(error, options, firstError);
     }
   }
@@ -161,12 +176,25 @@ export class Session {
 }
 
 /** Asked for TLS, the driver still logs in without it if the server says that it has none. */
-function refuseClearLogin(wire: Wire, refusal: () => Error): void {
+function beforeLogin(wire: Wire, check: (encrypted: boolean) => void): void {
   const sendLogin = wire.sendLogin7Packet.bind(wire);
   let secure = false;
   wire.on('secure', () => (secure = true));
   wire.sendLogin7Packet = () => {
-    if (!secure) throw refusal();
+    check(secure);
+    // The server may send the driver on to another one.
+    secure = false;
     sendLogin();
   };
+}
+
+function objectionToClearLogin(options: Options, hadTls: boolean, address?: string): AgentError | undefined {
+  if (options.tls === 'if-demanded') return undefined;
+  if (options.tls !== 'if-offered') {
+    return terminal(`${options.server} does not offer TLS, which ${options.prefix}.url asks for.`, {
+      step: 'tls',
+    });
+  }
+  if (hadTls) return tlsLost(options);
+  return options.sendsPassword && !isLoopback(address) ? passwordExposed(options) : undefined;
 }

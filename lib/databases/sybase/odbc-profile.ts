@@ -32,6 +32,7 @@ export const profile: OdbcProfile = {
   keywords: { CharSet: 'utf8', TextSize: '2147483647' },
   // Left alone, the server cuts long values in silence, both in reading and in writing.
   setup: ['SET TEXTSIZE 2147483647', 'SET STRING_RTRUNCATION ON', 'SET ARITHABORT ON', 'SET NOCOUNT OFF'],
+  durableCommits: 'SET DELAYED_COMMIT OFF',
 
   clock: 'SELECT getdate(), getutcdate()',
   searchPath: "SELECT user_name(), 'dbo'",

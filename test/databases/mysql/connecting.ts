@@ -61,6 +61,7 @@ export function connectingTests(setup: Setup) {
   ])('with %j, TLS is %s', async (parameters, encrypted) => {
     const { database } = await setup({ parameters });
     expect(await database.select(cipher)).toEqual([[encrypted]]);
+    expect(database.encrypted).toBe(encrypted === '1');
   });
 
   test('the certificate and its name are checked as the URL demands', async () => {

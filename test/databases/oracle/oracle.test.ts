@@ -224,6 +224,12 @@ describe('sessions', () => {
 });
 
 describe('statements', () => {
+  test('commits wait for the disk, whatever init.sql says', async () => {
+    const fake = fakeOracle([id]);
+    await open(undefined, { initSql: 'ALTER SESSION SET COMMIT_WAIT = NOWAIT' });
+    expect(fake.log.findLast((statement) => statement.includes('COMMIT_WAIT'))).toMatch(/= FORCE_WAIT$/);
+  });
+
   const dialect = dialectFor({ unicode: true, maxNameBytes: 128 });
   const zoned = { kind: 'timestamp', precision: 6, zoned: true } as const;
 

@@ -3,12 +3,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import type { Connection } from '../../../lib/config/model.ts';
+import { openDatabase } from '../../../lib/databases/registry.ts';
 import { readOptions } from '../../../lib/databases/sqlserver/options.ts';
 import { needsOpenSsl, selfSigned } from '../../support/certificate.ts';
 import { describeWith, freePort } from '../../support/servers.ts';
 import { sqlServerPassword, sqlServerUser, useSqlServer } from '../../support/sqlserver/server.ts';
 import { ServerError } from '../../support/sqlserver/session.ts';
-import { connect, connectionOf, readAll } from '../connect.ts';
+import { connect, connectionOf, readAll, seemRemote } from '../connect.ts';
 import { databaseContract } from '../contract.ts';
 import { batchesOf, rowsOf } from '../rows.ts';
 
@@ -216,6 +217,17 @@ describe('loading', () => {
 });
 
 describe('failures', () => {
+  test('a commit is followed by a flush of the log, and fails if that does', async () => {
+    const { db, database } = await start();
+    db.intercept((sql, run) =>
+      /delayed_durability = 2.*sp_flush_log/.test(sql)
+        ? Promise.reject(new ServerError(9001, 'No log.'))
+        : run(),
+    );
+    await database.begin();
+    await expect(database.commit()).rejects.toThrow('No log.');
+  });
+
   test('after a deadlock has rolled the transaction back, nothing more runs and nothing commits', async () => {
     const { db, database, load } = await start('create table t (n int)');
     await database.begin();
@@ -314,8 +326,24 @@ describeWith([needsOpenSsl], 'connecting', () => {
       const database = await connect(login((await secure.createDatabase()).url + more));
       expect(await database.select('select 1')).toEqual([['1']]);
       expect(secure.logins.at(-1)).toEqual({ encrypted: true });
+      expect(database.encrypted).toBe(true);
     },
   );
+
+  test.each([
+    ['is on another machine', false, /could read.*encrypt=false in source\.url/],
+    ['had it last time', true, /had TLS last time.*encrypt=false in source\.url/],
+  ])('a server without TLS that %s gets the password only with encrypt=false', async (_, hadTls, message) => {
+    const { url } = await server.createDatabase();
+    if (!hadTls) seemRemote();
+    const logins = server.logins.length;
+    const open = (more: string) => openDatabase(login(url + more), { warn: () => {}, hadTls });
+    await expect(open('')).rejects.toThrow(message);
+    expect(server.logins).toHaveLength(logins);
+    const database = await open(';encrypt=false');
+    expect(database.encrypted).toBe(false);
+    await database.close();
+  });
 
   test.each([
     ['has no TLS', () => server, ';encrypt=true;trustServerCertificate=true'],
