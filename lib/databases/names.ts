@@ -3,7 +3,7 @@ import type { Column } from '../data/columns.ts';
 import { terminal, type AgentError } from '../data/errors.ts';
 import type { Dialect, TableName } from './dialect.ts';
 
-type Naming = Pick<Dialect, 'engine' | 'naturalCase' | 'maxNameBytes'>;
+type Naming = Pick<Dialect, 'engine' | 'naturalCase' | 'maxNameBytes' | 'reservedColumns'>;
 type Named = Pick<Column, 'name'>;
 
 const PLAIN_NAME = /^[A-Za-z_][\w$]*$/;
@@ -35,7 +35,7 @@ export function tableNameFor(
 export function newColumnNames(dialect: Naming, columns: readonly Named[], sourceEngine?: Engine): string[] {
   const owners = new Map<string, string>();
   return columns.map((column) => {
-    const name = newName(dialect, column.name, sourceEngine);
+    const name = newColumnName(dialect, column.name, sourceEngine);
     const key = tellsCaseApart(dialect, sourceEngine) ? name : name.toLowerCase();
     const owner = owners.get(key);
     if (owner !== undefined) throw collision(owner, column.name, name);
@@ -63,7 +63,7 @@ export function matchColumns(
   });
 
   function looseMatch(name: string): Column | undefined {
-    const wanted = newName(dialect, name, sourceEngine);
+    const wanted = newColumnName(dialect, name, sourceEngine);
     const alike = table.columns.filter((each) => each.name.toLowerCase() === wanted.toLowerCase());
     const free = alike.find((each) => !exact.includes(each));
     // Where "a" and "A" can stand side by side, the one that the table lacks is new.
@@ -74,6 +74,11 @@ export function matchColumns(
 
 function tellsCaseApart(dialect: Naming, sourceEngine?: Engine): boolean {
   return sourceEngine === dialect.engine && dialect.naturalCase !== 'any';
+}
+
+function newColumnName(dialect: Naming, name: string, sourceEngine?: Engine): string {
+  const spelt = newName(dialect, name, sourceEngine);
+  return dialect.reservedColumns?.includes(spelt) ? `${spelt}_` : spelt;
 }
 
 function newName(dialect: Naming, name: string, sourceEngine?: Engine): string {

@@ -1,6 +1,14 @@
 import type { Column, Index, LogicalType } from '../../data/columns.ts';
 import { qualified, type Dialect, type NewTable, type StagedChange, type TableName } from '../dialect.ts';
-import { belowEveryNumber, nameList, orderedSelect, singleQuoted, stagedParts, SAVEPOINT } from '../sql.ts';
+import {
+  belowEveryNumber,
+  nameList,
+  orderedSelect,
+  rowsDiffer,
+  singleQuoted,
+  stagedParts,
+  SAVEPOINT,
+} from '../sql.ts';
 import { withoutZone } from '../time-text.ts';
 import { isWiderType, keyLengths, MAX_DIGITS, SECOND_DECIMALS, tableTypes, typeOf } from './types.ts';
 
@@ -27,6 +35,7 @@ export function dialectFor(collation: string): Dialect {
     savepoint: SAVEPOINT,
     undoesFailedStatement: true,
     keyedAtCreation: true,
+    reservedColumns: ['db_row_id', 'db_trx_id', 'db_roll_ptr', 'fts_doc_id'],
     limits: {
       secondDecimals: SECOND_DECIMALS,
       finiteOnly: ['decimal', 'float'],
@@ -60,6 +69,7 @@ export function dialectFor(collation: string): Dialect {
       createTemporary(table.name, columns),
     ],
     applyStaged: (change) => applyStaged(change, textOptions),
+    rowsDiffer: (columns) => rowsDiffer(quoting, columns, (value) => `CAST(${value} AS BINARY)`),
     lockTable: ({ schema, name }) => {
       const fullName = `CONCAT(${schema === undefined ? 'DATABASE()' : quoteText(schema)}, '.', ${quoteText(name)})`;
       return `DO GET_LOCK(SHA2(LOWER(${fullName}), 256), ${LOCK_WAIT_SECONDS})`;
@@ -167,6 +177,8 @@ function applyStaged(change: StagedChange, textOptions: string): string[] {
     merge: [...update, `DELETE s FROM ${joined}`, insertFrom(newest)],
   };
   return [
+    // An attempt that was refused has left it behind.
+    `DROP TEMPORARY TABLE IF EXISTS ${newest}`,
     `CREATE TEMPORARY TABLE ${newest} (${KEY_HASH} binary(32), INDEX (${KEY_HASH})) ${textOptions} AS ${newestRows(change)}`,
     ...changes[change.action],
     `DROP TEMPORARY TABLE ${newest}`,

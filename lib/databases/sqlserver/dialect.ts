@@ -7,7 +7,7 @@ import {
   type StagedChange,
   type TableName,
 } from '../dialect.ts';
-import { createNamedIndex, nameList, orderedSelect, stagedParts } from '../sql.ts';
+import { createNamedIndex, nameList, orderedSelect, rowsDiffer, stagedParts } from '../sql.ts';
 import { keepsDigits } from '../widening.ts';
 import { LOCK_FAILED } from './errors.ts';
 import { literal, lowest, quote, text } from './literals.ts';
@@ -60,6 +60,7 @@ export function sqlServerDialect(identityOf: (table: TableName) => string | unde
       return { table, create: `CREATE TABLE ${nameOf(table)} (${columns.map(defineTemporary).join(', ')})` };
     },
     applyStaged: (change) => applyStaged(change, identityOf(change.target)),
+    rowsDiffer: (columns) => rowsDiffer({ quote }, columns, asBytes),
     lockTable: (table) =>
       `DECLARE @result int; EXEC @result = sp_getapplock ${text(`integration-agent ${table.name.toLowerCase()}`)}, 'Exclusive'; ` +
       `IF @result < 0 THROW ${LOCK_FAILED}, 'Another load holds the table.', 1;`,
@@ -69,6 +70,12 @@ export function sqlServerDialect(identityOf: (table: TableName) => string | unde
       release: '',
     },
   };
+}
+
+/** `=` would ignore case, trailing spaces and a time's offset. */
+function asBytes(value: string, { type }: Column): string | undefined {
+  if (type.kind === 'other') return undefined;
+  return `CAST(${type.kind === 'binary' ? value : `CAST(${value} AS nvarchar(max))`} AS varbinary(max))`;
 }
 
 export function objectId(table: TableName): string {

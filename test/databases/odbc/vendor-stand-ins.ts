@@ -41,6 +41,11 @@ export const DB2_CATALOG = `
   create view syscat.columns as select table_schema::char(10) tabschema, table_name::text tabname, column_name::text colname,
     ordinal_position::int colno, case when column_name ~* '^hidden' then 'I' else ' ' end hidden, generation_expression::text as text
     from information_schema.columns;
+  create table syscat.references (constname text, tabschema text, tabname text, refkeyname text, reftabschema text,
+    reftabname text, deleterule text);
+  create table syscat.keycoluse (constname text, tabschema text, tabname text, colname text, colseq int);
+  create table syscat.colidentattributes (tabschema text, tabname text, colname text, start int, increment int,
+    minvalue int, maxvalue int, cache int, nextcachefirstvalue int);
   create table sysibm.control as select 'Y' controlauth;
   create view syscat.tabauth as select tabschema, tabname, controlauth, session_user::text grantee from syscat.tables, sysibm.control;
   create function sysproc.auth_list_authorities_for_authid(name, text)

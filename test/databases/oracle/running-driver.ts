@@ -23,9 +23,10 @@ const SETUP = `
   CREATE VIEW all_tab_columns AS SELECT schema_name AS owner, table_name, column_name, data_type,
     column_index AS internal_column_id, comment FROM duckdb_columns();
   CREATE VIEW all_tab_cols AS SELECT *, 'NO' AS virtual_column, 'YES' AS user_generated,
-    if(comment = 'invisible', 'YES', 'NO') AS hidden_column FROM all_tab_columns;
+    if(comment = 'invisible', 'YES', 'NO') AS hidden_column, NULL AS data_default, 0 AS default_length FROM all_tab_columns;
   CREATE VIEW all_constraints AS SELECT schema_name AS owner, table_name, constraint_name, 'P' AS constraint_type,
-    'ENABLED' AS status, 'VALIDATED' AS validated, constraint_column_names AS names
+    'ENABLED' AS status, 'VALIDATED' AS validated, constraint_column_names AS names,
+    '' AS r_owner, '' AS r_constraint_name, '' AS delete_rule
     FROM duckdb_constraints() WHERE constraint_type = 'PRIMARY KEY';
   CREATE VIEW all_cons_columns AS SELECT owner, constraint_name, unnest(names) AS column_name,
     generate_subscripts(names, 1) AS position FROM all_constraints;

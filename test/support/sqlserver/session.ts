@@ -17,6 +17,8 @@ interface Table {
   name: string;
   columns: (ResultColumn & { identity: boolean; options?: string })[];
   indexes: { columns: string[]; primary: boolean; unique: boolean }[];
+  /** Rows of the agent's query of foreign keys. They are listed, but not enforced. */
+  references: string[][];
 }
 
 /** What the sessions of one database share. */
@@ -131,7 +133,11 @@ export class SqlServerSession {
     if ((parts = match(`set identity_insert (${NAME}) (on|off)`)))
       this.#takesIdentity = /on/i.test(parts[1]) ? keyOf(parts[0]) : undefined;
     else if ((parts = match(`insert bulk (${NAME}).*`))) this.#bulkTable = parts[0];
-    else if (match('|(set |/\\*|declare |exec @|if @result|if object_id\\(n.sys.sp_flush_log|(save|rollback) transaction \\w).*'))
+    else if (
+      match(
+        '|(set |/\\*|declare |exec @|if @result|if object_id\\(n.sys.sp_flush_log|(save|rollback) transaction \\w).*',
+      )
+    )
       return NOTHING;
     else if (match('begin transaction')) return ((this.#transaction = 'begun'), envChange(BEGAN, int(1, 8)));
     else if (match('(while @@trancount > 0 )?commit.*')) return this.end('commit');
@@ -170,6 +176,12 @@ export class SqlServerSession {
       this.#table(parts[0]).columns.push(column);
     } else if ((parts = match(`select .*? from sys.dm_exec_describe_first_result_set\\((${STRING}).*`)))
       return this.#describe(stringOf(parts[0]));
+    else if (match('select .* from sys.sequences .*')) return rowsOf('int', []);
+    else if (match('select .* from sys.foreign_keys .*'))
+      return rowsOf(
+        Array(11).fill('nvarchar(128)').join(),
+        [...this.#catalog.tables.values()].flatMap((table) => table.references),
+      );
     else if (match('select .* from sys.tables .*')) return this.#list(sql);
     else if (match('select .* from sys.objects .*'))
       return rowsOf(
@@ -335,7 +347,15 @@ export class SqlServerSession {
       `CREATE ${tables === this.#temporary ? 'TEMP' : ''} TABLE ${translate(written)} (${definitions.join(', ')})`,
     );
     const indexes = keyed ? [{ columns: key, primary: true, unique: true }] : [];
+    const references = items.flatMap((item) => {
+      const [, column, parent, referenced, rule = 'no action'] =
+        /^(\w+) .* references (\w+) ?\((\w+)\)(?: on delete (.*))?/i.exec(item) ?? [];
+      if (!parent) return [];
+      const ends = ['dbo', written, '1', column!, 'dbo', parent, '1', referenced!];
+      return [[`fk_${written}_${column}`, ...ends, rule.toUpperCase().replace(' ', '_'), 'NO_ACTION']];
+    });
     tables.set(keyOf(written), {
+      references,
       schema: partsOf(written).at(-2) ?? 'dbo',
       name: partsOf(written).at(-1)!,
       columns,
