@@ -46,6 +46,9 @@ export interface Extract {
   keeps?: Position;
 }
 
+/** For rows that are described as an extract, and come from elsewhere. */
+export const NO_QUERY = { sql: '' };
+
 export interface Watermark {
   column: Column;
   index: number;

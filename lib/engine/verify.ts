@@ -23,6 +23,7 @@ export type { Verdict };
 export interface VerifyOptions {
   datasets?: string[];
   repair?: boolean;
+  allowDeletes?: boolean;
 }
 
 export interface VerifyReport {
@@ -44,7 +45,7 @@ export async function verifyScenario(
   { repair = false, ...chosen }: VerifyOptions = {},
 ): Promise<VerifyReport> {
   const scenario = await withTables(host, declared);
-  const options = { datasets: chosenDatasets(scenario, chosen).map(({ name }) => name) };
+  const options = { ...chosen, datasets: chosenDatasets(scenario, chosen).map(({ name }) => name) };
   const lease = await host.state.acquire(scenario.name, LEASE_MS);
   if (lease.held) {
     const message = `Scenario ${scenario.name} is running (${lease.holder}). Try again when that run has ended.`;
