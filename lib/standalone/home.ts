@@ -1,4 +1,6 @@
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { KEY_FILE } from '../config/encryption.ts';
 import type { AgentConfig } from '../config/model.ts';
 import { secretsManager } from '../config/secrets-manager.ts';
 import { localAgent, type AgentHost, type RunRequest } from '../engine/agent.ts';
@@ -11,6 +13,7 @@ import { failedToLogIn } from '../monitoring/run-facts.ts';
 import { FolderSpool } from '../monitoring/spool/folder.ts';
 import { FileStateStore } from '../state/file-store.ts';
 import { MetricsSheet } from '../state/metrics-sheet.ts';
+import { closeToOthers } from '../state/owner-only.ts';
 import { LogFiles } from './log-files.ts';
 
 /** One configuration with its home's `data` and `logs` folders: what the engine and monitoring need of a machine. */
@@ -21,6 +24,7 @@ export interface Home extends AgentHost, MonitorContext {
 /** `show` gets every line, whatever the log level. */
 export function openHome(config: AgentConfig, show: Log): Home {
   const data = join(config.home, 'data');
+  closeHome(config.home);
   const files = new LogFiles(config, (message) => show('warning', message));
   const log: Log = (level, message, run) => {
     files.write(level, message, run);
@@ -38,6 +42,15 @@ export function openHome(config: AgentConfig, show: Log): Home {
     forgetSecrets: secrets.forget,
     xmlScenarios: () => import('../xml-scenarios/runner.ts'),
   };
+}
+
+/** An earlier release, or a restore from a backup, may have left these open. */
+function closeHome(home: string): void {
+  const ownerOf = (name: string): number | undefined =>
+    existsSync(join(home, name)) ? statSync(join(home, name)).uid : undefined;
+  for (const name of ['data', 'logs']) closeToOthers(join(home, name));
+  // A key file of another account is open to the agent's through its group.
+  if (ownerOf(KEY_FILE) === (ownerOf('data') ?? process.geteuid?.())) closeToOthers(join(home, KEY_FILE));
 }
 
 /** A run that is logged, recorded and mailed as configured. */

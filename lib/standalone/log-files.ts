@@ -1,10 +1,10 @@
-import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { AgentConfig } from '../config/model.ts';
 import { messageOf } from '../data/errors.ts';
 import { localReading } from '../data/moment.ts';
 import type { LoggedRun, LogLevel } from '../monitoring/context.ts';
-import { ifPresent } from '../state/disk.ts';
+import { ifPresent, makeFolderSync, writeUnflushed } from '../state/disk.ts';
 import { scenarioFileName } from '../state/file-names.ts';
 
 const LEVELS: LogLevel[] = ['debug', 'info', 'warning', 'severe', 'fatal'];
@@ -38,9 +38,10 @@ export class LogFiles {
       if (this.#sweptOn !== dayOf(now)) this.#sweep(now);
       if (!reaches(level, this.#config.log.level)) return;
       const text = this.#config.redact(`${run ? `[${run.scenario}] ` : ''}${message}`);
-      appendFileSync(
+      writeUnflushed(
         this.#todaysFile(run, now),
         `${localReading(now)} ${level.toUpperCase()} ${asEntry(text)}\n`,
+        'a',
       );
       this.#isFailing = false;
     } catch (error) {
@@ -58,7 +59,7 @@ export class LogFiles {
     const stem = join(this.#folder, parts.join('_'));
     const path = `${stem}.log`;
     const written = statSync(path, { throwIfNoEntry: false })?.mtimeMs;
-    if (written === undefined) mkdirSync(this.#folder, { recursive: true });
+    if (written === undefined) makeFolderSync(this.#folder);
     else if (dayOf(written) < dayOf(now) && !(run && log.per === 'run'))
       roll(path, `${stem}.${dayOf(written)}.log`);
     return path;

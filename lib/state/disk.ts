@@ -1,8 +1,9 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../data/errors.ts';
+import { FILE_MODE, FOLDER_MODE, giveToFolderOwner } from './owner-only.ts';
 import type { BlobContent } from './store.ts';
 
 export type Content = string | BlobContent;
@@ -19,8 +20,9 @@ export function ifPresent<T>(action: () => T): T | undefined {
 
 /** Writes a file and waits until its bytes would survive a power cut. */
 export async function writeFlushed(path: string, content: Content): Promise<void> {
-  const file = await open(path, 'w');
+  const file = await open(path, 'w', FILE_MODE);
   try {
+    giveToFolderOwner(path);
     await writeFile(file, content);
     await file.datasync();
   } finally {
@@ -42,11 +44,24 @@ export async function flushFolder(path: string): Promise<void> {
   }
 }
 
+/** Gives the folders that it had to make, the outermost first. */
+export function makeFolderSync(path: string): string[] {
+  const firstMade = mkdirSync(path, { recursive: true, mode: FOLDER_MODE });
+  if (firstMade === undefined) return [];
+  const made: string[] = [];
+  for (let each = path; each.length >= firstMade.length; each = dirname(each)) made.unshift(each);
+  for (const each of made) giveToFolderOwner(each);
+  return made;
+}
+
 export async function makeFolder(path: string): Promise<void> {
-  const firstMade = mkdirSync(path, { recursive: true });
-  if (firstMade === undefined) return;
-  for (let made = path; made.length >= firstMade.length; made = dirname(made))
-    await flushFolder(dirname(made));
+  for (const made of makeFolderSync(path).toReversed()) await flushFolder(dirname(made));
+}
+
+/** For a file that need not survive a power cut. */
+export function writeUnflushed(path: string, text: string, flag: 'w' | 'a' = 'w'): void {
+  writeFileSync(path, text, { flag, mode: FILE_MODE });
+  giveToFolderOwner(path);
 }
 
 /** How a file that another program has open is refused. */

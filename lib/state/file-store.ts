@@ -15,6 +15,7 @@ import { flushFolder, ifPresent, makeFolder, whenUnlocked, writeFlushed, type Co
 import { checkBlobName, damaged, unwrap, wrap } from './envelope.ts';
 import { scenarioFolder, uniqueName } from './file-names.ts';
 import { LeaseFolder } from './lease-folder.ts';
+import { closeToOthers } from './owner-only.ts';
 import {
   LeaseLost,
   StaleRecord,
@@ -41,6 +42,7 @@ export class FileStateStore implements StateStore {
   async acquire(scenario: string, ttlMs: number): Promise<Lease | Held> {
     const folder = this.#folder(scenario);
     const taken = await explained(folder, async () => {
+      closeToOthers(this.#dataFolder);
       await makeFolder(folder);
       return new LeaseFolder(folder, this.#now).take(ttlMs);
     });

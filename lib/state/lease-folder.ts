@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../data/errors.ts';
 import { isKnownDead, thisProcess, type ProcessIdentity } from '../data/process-identity.ts';
-import { ifPresent, whenUnlocked } from './disk.ts';
+import { ifPresent, makeFolderSync, whenUnlocked, writeUnflushed } from './disk.ts';
 import { STATE_FORMAT_VERSION } from './records.ts';
 import type { Held } from './store.ts';
 
@@ -40,7 +40,7 @@ export class LeaseFolder {
 
   /** Gives the new token, or who has the lease. */
   async take(ttlMs: number): Promise<string | Held> {
-    mkdirSync(this.#scratch, { recursive: true });
+    makeFolderSync(this.#scratch);
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       for (const entry of ifPresent(() => readdirSync(this.#lease)) ?? []) {
         const holder = this.#holderIn(join(this.#lease, entry));
@@ -57,7 +57,7 @@ export class LeaseFolder {
 
   async renew(token: string, ttlMs: number): Promise<void> {
     const draft = join(this.folderOf(token), randomUUID());
-    writeFileSync(draft, this.#holderText(ttlMs));
+    writeUnflushed(draft, this.#holderText(ttlMs));
     await whenUnlocked(() => renameSync(draft, join(this.folderOf(token), HOLDER_FILE)));
   }
 
@@ -73,8 +73,8 @@ export class LeaseFolder {
     const token = randomUUID();
     const claim = join(this.#scratch, token);
     const won = unlessRaced(() => {
-      mkdirSync(join(claim, token), { recursive: true });
-      writeFileSync(join(claim, token, HOLDER_FILE), this.#holderText(ttlMs));
+      makeFolderSync(join(claim, token));
+      writeUnflushed(join(claim, token, HOLDER_FILE), this.#holderText(ttlMs));
       // Windows does not rename onto an empty folder.
       unlessRaced(() => rmdirSync(this.#lease));
       renameSync(claim, this.#lease);
