@@ -39,7 +39,8 @@ export interface MailSettings {
   port: number;
   user?: string;
   password?: string;
-  startTls: boolean;
+  /** Undefined when not set. */
+  startTls?: boolean;
   from: string;
   to: string[];
   cc: string[];

@@ -11,19 +11,20 @@ export interface Caller {
 
 const PROXY_HEADERS = ['forwarded', 'x-forwarded-for', 'x-forwarded-host', 'x-real-ip', 'via'];
 
-/** A browser sends the token as the password of its login prompt, with any user name. */
+/**
+ * A token that is set is needed from this machine too, as a proxy here may add no header. A browser sends it as
+ * the password of its login prompt, with any user name.
+ */
 export function maySeeDetails(caller: Caller, web: WebSettings): boolean {
+  if (!web.token) return isLocal(caller, web);
   const login = Buffer.from(credentials(caller, 'basic') ?? '', 'base64').toString();
-  return (
-    isLocal(caller, web) ||
-    isToken(credentials(caller, 'bearer'), web) ||
-    isToken(login.replace(/^[^:]*:/, ''), web)
-  );
+  return isToken(credentials(caller, 'bearer'), web) || isToken(login.replace(/^[^:]*:/, ''), web);
 }
 
 /** A browser's login does not count here, because the browser would add it to any site's request. */
 export function mayStop(caller: Caller, web: WebSettings): boolean {
-  return isToken(credentials(caller, 'bearer'), web) || (isLocal(caller, web) && !mayComeFromPage(caller));
+  if (!web.token) return isLocal(caller, web) && !mayComeFromPage(caller);
+  return isToken(credentials(caller, 'bearer'), web);
 }
 
 /** Not through a proxy, and not by a foreign name that was made to point at this machine. */

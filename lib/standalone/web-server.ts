@@ -46,7 +46,9 @@ const ROUTES: Record<string, Route> = {
       if (!mayStop(request, served.web())) {
         return refusal(
           403,
-          'Call this with curl on the agent\'s machine, or send "Authorization: Bearer" and web.server.token.',
+          served.web().token
+            ? 'Send "Authorization: Bearer" and web.server.token, also from the agent\'s machine.'
+            : "Call this with curl on the agent's machine, or set web.server.token.",
         );
       }
       served.stop();

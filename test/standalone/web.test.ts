@@ -37,8 +37,14 @@ test.each([
     headers: { host: 'localhost:8081', ...headers },
     socket: { remoteAddress, localAddress: '192.0.2.1' },
   };
-  const web = { enabled: true, host: '0.0.0.0', port: 8081, token: TOKEN };
-  expect([maySeeDetails(caller, web), mayStop(caller, web)]).toEqual([sees, stops]);
+  const rights = (token?: string) => {
+    const web = { enabled: true, host: '0.0.0.0', port: 8081, token };
+    return [maySeeDetails(caller, web), mayStop(caller, web)];
+  };
+  const [own, other] = 'authorization' in headers ? [TOKEN, undefined] : [undefined, TOKEN];
+  expect(rights(own)).toEqual([sees, stops]);
+  // A token that is set is needed from everywhere, and one that is not set opens nothing.
+  expect(rights(other)).toEqual([false, false]);
 });
 
 test('the routes tell a stranger only the status', async () => {
@@ -76,4 +82,24 @@ test('the routes tell a stranger only the status', async () => {
     403, 405, 0,
   ]);
   expect([(await ask('stop', bearer(TOKEN), 'POST'))[0], stops]).toEqual([200, 1]);
+});
+
+test('a token is needed from this machine too, where a proxy may add no header', async () => {
+  const { monitor, context } = await watchedAgent(`web.server.port=0\nweb.server.token=${TOKEN}`);
+  const { web } = context.config;
+  let stops = 0;
+  const served = { web: () => web, report: () => monitor.report(), stop: () => stops++, failed: () => {} };
+  const server = await serveWeb(web, served);
+  onTestFinished(() => server.close());
+  const ask = (path: string, headers = {}) => fetch(server.url + path, { headers });
+
+  const prompt = await ask('');
+  expect([prompt.status, prompt.headers.get('www-authenticate')]).toEqual([
+    401,
+    expect.stringMatching(/^Basic /),
+  ]);
+  expect((await ask('', login(TOKEN))).status).toBe(200);
+  expect(await (await ask('health')).json()).toEqual({ status: 'ok' });
+  expect([(await ask('stop')).status, stops]).toEqual([403, 0]);
+  expect([(await ask('stop', bearer(TOKEN))).status, stops]).toEqual([200, 1]);
 });

@@ -54,7 +54,8 @@ export const GENERAL_KEYS = {
   'web.server.token': {
     type: type.text,
     secret: true,
-    meaning: 'Lets other machines see details and stop the agent.',
+    meaning:
+      'Once set, every caller needs it to see details or stop the agent. Without it, only this machine may.',
   },
   'etl.log.level': {
     type: type.choice('debug', 'info', 'warning', 'severe', 'fatal'),
@@ -144,7 +145,11 @@ export const MAIL_KEYS = {
   },
   'mail.smtp.user': { type: type.text, meaning: 'The user.' },
   'mail.smtp.password': { type: type.password, secret: true, meaning: 'The password.' },
-  'mail.smtp.starttls.enable': { type: type.boolean, default: 'false', meaning: 'Sends only over TLS.' },
+  'mail.smtp.starttls.enable': {
+    type: type.boolean,
+    otherwise: 'true for a login to another machine',
+    meaning: 'Sends only over TLS. `false` lets a password go without it.',
+  },
   'mail.smtp.from': {
     type: type.email,
     aliases: ['mail.from'],

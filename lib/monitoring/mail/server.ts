@@ -1,13 +1,17 @@
 import type { Transporter } from 'nodemailer';
 import type { MailSettings } from '../../config/service-model.ts';
 import { codeOf, messageOf, terminal, type ConnectionStep } from '../../data/errors.ts';
+import { isLoopback } from '../../databases/plain-session.ts';
 
 const TIMEOUT_MS = 10_000;
 const IMPLICIT_TLS_PORT = 465;
 
 const CAUSES: Record<string, { step: ConnectionStep; fix: string }> = {
   EDNS: { step: 'dns', fix: 'Check mail.smtp.host.' },
-  ETLS: { step: 'tls', fix: 'With mail.smtp.starttls.enable=true, the server must offer STARTTLS.' },
+  ETLS: {
+    step: 'tls',
+    fix: 'The server must offer STARTTLS, unless mail.smtp.starttls.enable=false lets password and mail go in clear text.',
+  },
   ECERT: {
     step: 'tls',
     fix: 'To trust a certificate authority of your own, name its file in NODE_EXTRA_CA_CERTS.',
@@ -27,7 +31,7 @@ export async function withMailServer<T>(
     host,
     port,
     secure: port === IMPLICIT_TLS_PORT,
-    requireTLS: startTls,
+    requireTLS: startTls ?? (Boolean(user) && host !== 'localhost' && !isLoopback(host)),
     // A relay inside the network often offers STARTTLS with a certificate that nobody can verify.
     ignoreTLS: !startTls && !user,
     auth: user ? { user, pass: password ?? '' } : undefined,
