@@ -1,8 +1,10 @@
+export const PLACEHOLDER_CLIENT = 'My Company';
+
 /** Whose agent it is. */
 export function identityLines(agentId: string): string {
   return `agent-id=${agentId}
 # On AWS this names the stack and the secrets, so choose it before the first deploy.
-client=My Company`;
+client=${PLACEHOLDER_CLIENT}`;
 }
 
 export const WAREHOUSE_EXAMPLE = `# A database. Missing tables are created.

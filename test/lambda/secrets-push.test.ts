@@ -2,17 +2,19 @@ import { chmodSync, chownSync, readFileSync, statSync, writeFileSync } from 'nod
 import { join } from 'node:path';
 import {
   CreateSecretCommand,
+  DescribeSecretCommand,
   PutSecretValueCommand,
   SecretsManagerClient,
+  TagResourceCommand,
 } from '@aws-sdk/client-secrets-manager';
 import { mockClient } from 'aws-sdk-client-mock';
-import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { encrypt } from '../../lib/config/encryption.ts';
 import { command, newHome } from '../cli/command.ts';
 
 const FOLDER = 'integration-agent/example-d029f87e/';
 const manager = mockClient(SecretsManagerClient);
-afterEach(() => void manager.reset());
+beforeEach(() => void manager.reset().resolves({}));
 
 const created = () =>
   Object.fromEntries(
@@ -22,7 +24,6 @@ const created = () =>
   );
 
 test('moves every kind of secret, and leaves the rest of the file byte for byte', async () => {
-  manager.resolves({});
   const home = newHome();
   writeFileSync(join(home.folder, 'id'), '-----BEGIN KEY-----\nabc\n');
   const lines = {
@@ -72,6 +73,7 @@ test('moves every kind of secret, and leaves the rest of the file byte for byte'
   expect(await home.json('secrets', 'push')).toMatchObject({ status: 0, secrets: [] });
 });
 
+const ownedBy = (Value: string) => [{ Key: 'integration-agent:agent-id', Value }];
 const TWO_PASSWORDS =
   'source.url=jdbc:postgresql://db.invalid/shop\nsource.password=first-secret\nweb.server.token=second-secret';
 
@@ -82,6 +84,37 @@ test('gives a secret that exists a new version', async () => {
   expect(manager.commandCalls(PutSecretValueCommand).map(({ args }) => args[0].input)).toEqual([
     { SecretId: `${FOLDER}source.password`, SecretString: 'first-secret' },
   ]);
+  expect(manager.commandCalls(TagResourceCommand).map(({ args }) => args[0].input.Tags)).toEqual([
+    ownedBy('agent-1'),
+  ]);
+});
+
+test("changes no secret if one is another agent's", async () => {
+  const home = newHome(TWO_PASSWORDS);
+  const before = readFileSync(home.file);
+  const token = { SecretId: `${FOLDER}web.server.token` };
+  manager.on(DescribeSecretCommand, token).resolves({ Tags: ownedBy('agent-2') });
+  expect(await home.cli('secrets', 'push')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('belongs to the agent-id agent-2'),
+  });
+  expect([created(), manager.commandCalls(PutSecretValueCommand), readFileSync(home.file)]).toEqual([
+    {},
+    [],
+    before,
+  ]);
+
+  manager.on(DescribeSecretCommand, token).resolves({ Tags: ownedBy('agent-1') });
+  expect((await home.cli('secrets', 'push')).status).toBe(0);
+  expect(manager.commandCalls(CreateSecretCommand)[0]!.args[0].input.Tags).toEqual(ownedBy('agent-1'));
+});
+
+test('refuses the client that init writes', async () => {
+  expect(await newHome(`client=My Company\n${TWO_PASSWORDS}`).cli('secrets', 'push')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Set client to a name of your own'),
+  });
+  expect(manager.calls()).toEqual([]);
 });
 
 test('leaves the file as it was if one secret cannot be stored', async () => {
@@ -99,7 +132,6 @@ test('leaves the file as it was if one secret cannot be stored', async () => {
 });
 
 test("keeps the file's mode under a strict umask, and its owner when root pushes", async () => {
-  manager.resolves({});
   const home = newHome(TWO_PASSWORDS);
   chmodSync(home.file, 0o640);
   if (process.getuid?.() === 0) chownSync(home.file, 4711, 4712);

@@ -1,10 +1,5 @@
 import { chmod, chown, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import {
-  CreateSecretCommand,
-  PutSecretValueCommand,
-  SecretsManagerClient,
-} from '@aws-sdk/client-secrets-manager';
 import type { Entry } from '../../config/entries.ts';
 import { parseConfig } from '../../config/load.ts';
 import type { AgentConfig } from '../../config/model.ts';
@@ -15,11 +10,10 @@ import { decodeXml } from '../../config/xml/library.ts';
 import { messageOf, terminal } from '../../data/errors.ts';
 import { BadRequest } from '../../engine/request.ts';
 import { secretName } from '../../lambda/deployment/names.ts';
-import { awsFailure } from '../aws/lambdas.ts';
+import { SecretStore } from '../aws/secret-store.ts';
 import type { Outcome, Session } from '../session.ts';
+import { PLACEHOLDER_CLIENT } from '../starter.ts';
 import { marks } from '../terminal/text.ts';
-
-const TIMEOUT_MS = 30_000;
 
 /** A key whose whole value goes into a secret. */
 interface Move {
@@ -33,6 +27,7 @@ export async function pushSecrets(session: Session): Promise<Outcome> {
   const { env } = session.shell;
   const moves = await movesFor(config, env);
   if (moves.length > 0) {
+    refusePlaceholder(config);
     const { home, file, text } = config;
     const xmlFiles = Object.entries(config.files).map(([key, old]) => ({
       key,
@@ -42,8 +37,9 @@ export async function pushSecrets(session: Session): Promise<Outcome> {
     const files = Object.fromEntries(xmlFiles.map(({ key, path, old }) => [key, edit(old, moves, path)]));
     await parseConfig(edit(text, moves), { home, file, env, files });
     // The file changes only once every secret is stored, so a failure loses none.
-    const client = new SecretsManagerClient({ region: config.aws.region });
-    for (const move of moves) await store(client, move);
+    const store = new SecretStore(config);
+    for (const { name } of moves) await store.refuseForeign(name);
+    for (const { name, value } of moves) await store.put(name, value);
     await rewrite(file, text, moves);
     for (const { path, old } of xmlFiles) await rewrite(path, old, moves, path);
   }
@@ -57,6 +53,15 @@ export async function pushSecrets(session: Session): Promise<Outcome> {
       if (secrets.length === 0) out.line(marks.idle, ' The file holds no secret.');
     },
   };
+}
+
+function refusePlaceholder({ client }: AgentConfig): void {
+  if (client.toLowerCase() !== PLACEHOLDER_CLIENT.toLowerCase()) return;
+  throw new BadRequest(
+    `client is still "${client}", so these secrets would have the names of every other such agent's. Nothing was pushed. ` +
+      'Set client to a name of your own. If a stack is deployed under this one, keep it, store the password in ' +
+      'Secrets Manager yourself, and write ${secret:NAME} in its place.',
+  );
 }
 
 async function movesFor(config: AgentConfig, env: NodeJS.ProcessEnv): Promise<Move[]> {
@@ -106,20 +111,6 @@ async function clearValue(
       `${entry.key} is empty here, and a secret cannot be. Set its variable, or remove the key.`,
     );
   return value;
-}
-
-async function store(client: SecretsManagerClient, { name, value }: Move): Promise<void> {
-  const options = { abortSignal: AbortSignal.timeout(TIMEOUT_MS) };
-  try {
-    await client
-      .send(new CreateSecretCommand({ Name: name, SecretString: value }), options)
-      .catch((error: unknown) => {
-        if ((error as Error).name !== 'ResourceExistsException') throw error;
-        return client.send(new PutSecretValueCommand({ SecretId: name, SecretString: value }), options);
-      });
-  } catch (error) {
-    throw awsFailure(error, `store the secret ${name}, so the file was not changed`);
-  }
 }
 
 /** Puts in the references of the properties file, or of one XML file. They hold nothing that XML must escape. */

@@ -52,6 +52,9 @@ export function beyondDeployment(deployed: AgentConfig, edited: AgentConfig): st
     JSON.stringify(pick(deployed)) !== JSON.stringify(pick(edited));
   return [
     ...(differs(({ aws }) => aws) ? ['An aws.* key has changed.'] : []),
+    ...(differs(({ agentId }) => agentId)
+      ? ['agent-id differs, so this may be the file of another agent.']
+      : []),
     ...(differs(({ watchChanges }) => watchChanges) ? ['watch.configuration.changes has changed.'] : []),
     ...(differs(({ heartbeat }) => heartbeat.schedule) ? ["The heartbeat's schedule has changed."] : []),
     ...lacking(heartbeatNeeds(deployed), heartbeatNeeds(edited)).map((what) => `Monitoring needs ${what}.`),
