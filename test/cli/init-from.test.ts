@@ -51,9 +51,8 @@ describeWith([needsPostgres], 'init --from', () => {
     expect(text + stdout + stderr).not.toMatch(/p(@|%40)ss/);
     expect(stdout).toContain('integration-agent.key. Keep that out of version control.');
     expect(text).toContain('#scenario.main.CODES.high.watermark.field=id');
-    expect(stderr.match(/public\S+( x\S+)? (has no index|allows NULL)/g)).toEqual([
+    expect(stderr.match(/public\S+( x\S+)? has no index/g)).toEqual([
       'public.größe x.LastModified has no index',
-      'public.größe x.LastModified allows NULL',
       'public.source.changed has no index',
     ]);
 

@@ -54,9 +54,6 @@ function warningsOf({ dialect }: Database, table: Table, { watermark }: Proposal
   const scans = dialect.createIndex !== undefined && !leadsAnIndex(table, watermark.name);
   return [
     ...(scans ? [`${column} has no index, so each delta scans the whole table.`] : []),
-    ...(watermark.nullable
-      ? [`${column} allows NULL. A delta does not see a row that has no value there.`]
-      : []),
     ...(table.primaryKey.length === 0
       ? [
           `${displayName(table.name)} has no primary key, so a database gets all its rows each time. Set its keys.`,

@@ -1,10 +1,11 @@
 import type { Column } from '../../data/columns.ts';
 import type { Table } from '../../databases/database.ts';
 
-/** From the surest sign of a column that changes with its row. */
+/** From the surest sign of a column that changes with its row. One such as `password_changed_at` does not. */
 const CHANGE_NAMES = [
   /^(last_?)?(updated?|modified|changed)(_?(at|on|time|ts|timestamp|date|dt|utc))*$/i,
-  /updat|modif|chang|^last_?edit|^mtime$|^systemmodstamp$/i,
+  /^((date|time|ts|dt|sys|system|row|rec|record|db|etl|gmt|utc|when|last)_?|_)*(updated?|upd|modif(y|ied|ication)|changed?|edit(ed)?)(_?(at|on|time|ts|stamp|date|dt|dttm|utc|gmt))*$/i,
+  /^(mtime|systemmodstamp)$/i,
 ];
 const CREATION_NAME = /creat|insert|added|logged/i;
 
