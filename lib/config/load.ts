@@ -5,6 +5,7 @@ import { buildConnection } from './build/connection.ts';
 import { buildDestination, buildFileSource } from './build/endpoints.ts';
 import { buildScenario } from './build/scenario.ts';
 import { buildGeneral, buildMail, buildMonitor, buildWeb } from './build/service.ts';
+import { checkSharedFiles } from './build/shared-files.ts';
 import { isEncrypted, KEY_FILE, readKey } from './encryption.ts';
 import { entriesInForce, type Entry, readEntries } from './entries.ts';
 import { EntryIndex } from './entry-index.ts';
@@ -92,6 +93,7 @@ export async function parseConfig(text: string, options: LoadOptions): Promise<L
     mail: part(buildMail),
     redact: origin.redactor.redact,
   };
+  checkSharedFiles(general, config.scenarios);
   checkTheRest(new Reader(origin, problems, 'later'), used);
   const warnings = problems.conclude(Object.keys(files));
   remember(config, { origin, entries: [...written, ...inXml] });

@@ -115,10 +115,15 @@ export interface Dataset {
   /** Set if the agent chose `replace` for a table, and not the user. */
   replaceIsImplied?: boolean;
   masks: Mask[];
+  /** The columns that `mask` names with `keep`: no default masks them, and they may leave the source. */
+  unmasked?: string[];
 }
 
-export type Mask =
-  { column: string; method: 'null' | 'drop' } | { column: string; method: 'hash'; key: string };
+export type Mask = ({ method: 'null' | 'drop' } | { method: 'hash'; key: string }) & {
+  column: string;
+  /** The rows may lack the column: the mask is a default, or `tables` has not selected what it drops. */
+  optional?: true;
+};
 
 export interface Hook {
   /** One or more statements. */
@@ -155,6 +160,8 @@ export interface FileSource {
   action: 'move' | 'copy';
   allowDuplicates: boolean;
   settleMs: number;
+  /** What several files are under `action=replace`. Unset: their names and times have to tell. */
+  replaceWith?: 'newest' | 'all';
   /** Only for `transport=http`, whose whole URL is in `location.http`. */
   api?: ApiSource;
 }
@@ -249,6 +256,10 @@ export interface Location {
   privateKey?: string;
   privateKeyPassphrase?: string;
   hostKey?: string;
+  /** For `sftp`: also offers key exchanges and ciphers that are no longer thought safe. */
+  legacyAlgorithms?: boolean;
+  /** False: the agent's hidden files start with `_`, because the server forbids a dot there. */
+  dotFiles?: boolean;
   /** For `ftps`: TLS from the first byte, in place of AUTH TLS. */
   implicitTls?: boolean;
   /** For `ftps` and `http`: the absolute path of a PEM file with more certificates to trust. */

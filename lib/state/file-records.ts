@@ -14,6 +14,8 @@ export interface FilePosition {
   copying?: string;
   /** The fields that merged JSON or XML records have had, so that a file without one of them is noticed. */
   fields?: string[];
+  /** The columns that hold numbers only because the file that brought them had nothing else. */
+  inferredNumbers?: string[];
   /** The digest of the last answer of a web service. */
   lastAnswer?: string;
 }

@@ -8,8 +8,10 @@ export interface FileSystem {
   /** With its parents. `.` is the store's own folder. */
   makeFolder(path: string): Promise<void>;
   write(path: string, content: AsyncIterable<Uint8Array>): Promise<void>;
-  read(path: string): AsyncIterable<Uint8Array>;
+  read(path: string, start?: number): AsyncIterable<Uint8Array>;
   rename(from: string, to: string): Promise<void>;
+  /** Renames over an existing file in one step. Gives false, with nothing changed, if the server cannot. */
+  renameOver(from: string, to: string): Promise<boolean>;
   /** Removing what does not exist is harmless. */
   remove(path: string): Promise<void>;
 
@@ -18,6 +20,7 @@ export interface FileSystem {
   /** What the folder holds apart from folders. Undefined if the folder is missing. */
   names(): Promise<string[] | undefined>;
   hasOurClock?(): Promise<boolean>;
+  openForWriting?(paths: string[]): Promise<string[]>;
 
   /** Sorts an error of the calls above. `doing` is a phrase such as `write orders.csv`. */
   explain(error: unknown, doing: string): AgentError;

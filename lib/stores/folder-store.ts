@@ -1,29 +1,36 @@
 import { randomBytes } from 'node:crypto';
 import { posix } from 'node:path';
 import { Readable } from 'node:stream';
-import { AgentError, terminal } from '../data/errors.ts';
+import type { Location } from '../config/model.ts';
+import { AgentError, isTransient, terminal } from '../data/errors.ts';
 import type { FileSystem } from './file-system.ts';
 import { confirmSize, MeteredContent } from './metered.ts';
 import { checkedName, isSafeName } from './names.ts';
 import { publishInTurn } from './publishing.ts';
 import { NameTaken, type StagedFile, type Store, type StoredFile } from './store.ts';
 
-const STAGED = /^\.(.+)\.[0-9a-f]{8}\.part$/;
+const STAGED = /^[._](.+)\.[0-9a-f]{8}\.part$/;
 
 /** Stages a file under a hidden name at the top of the folder, and publishes it by renaming. */
 export class FolderStore implements Store {
   readonly description: string;
   readonly #files: FileSystem;
+  readonly #location: Location;
+  /** What starts the name of a hidden file. */
+  readonly #hiding: string;
+  #listsHidden: boolean | undefined;
 
-  constructor(files: FileSystem) {
+  constructor(files: FileSystem, location: Location) {
     this.#files = files;
+    this.#location = location;
+    this.#hiding = location.dotFiles === false ? '_' : '.';
     this.description = files.description;
   }
 
   async stage(name: string, content: AsyncIterable<Uint8Array>): Promise<StagedFile> {
     // The handle keeps a stale process from writing into the file of the run that replaced it.
     const handle = randomBytes(4).toString('hex');
-    const path = stagedPath({ name, handle });
+    const path = stagedPath({ name, handle }, this.#hiding);
     const metered = new MeteredContent(content);
     try {
       await this.#files.makeFolder('.');
@@ -32,25 +39,66 @@ export class FolderStore implements Store {
       confirmSize(file, (await this.#files.stat(path))?.size ?? 0, this.description);
       return file;
     } catch (error) {
-      throw metered.blame(this.#explain(error, `write ${name}`));
+      throw metered.blame(await this.#blameDot(this.#explain(error, `write ${name}`), { name, handle }));
     }
   }
 
   publish(file: StagedFile): Promise<'published' | 'gone'> {
-    return publishInTurn(this.description, file.name, () => this.#publish(file));
-  }
-
-  #publish(file: StagedFile): Promise<'published' | 'gone'> {
-    return this.#doing(`publish ${file.name}`, async () => {
-      const path = stagedPath(file);
-      const staged = await this.#files.stat(path);
-      const present = await this.#files.stat(file.name);
-      if (!staged) return present?.size === file.size ? 'published' : 'gone';
+    return this.#publishing(file, async (path, present) => {
+      if (path === undefined) return present?.size === file.size ? 'published' : 'gone';
       if (present) throw new NameTaken(file.name, this.description);
-      confirmSize(file, staged.size, this.description);
-      if (file.name.includes('/')) await this.#files.makeFolder(posix.dirname(file.name));
       await this.#files.rename(path, file.name);
       return 'published';
+    });
+  }
+
+  replace(file: StagedFile): Promise<'published' | 'gone'> {
+    return this.#publishing(file, async (path, present) => {
+      if (path === undefined) return 'gone';
+      if (present && (await this.#files.renameOver(path, file.name))) return 'published';
+      if (present) await this.#files.remove(file.name);
+      await this.#files.rename(path, file.name);
+      return 'published';
+    });
+  }
+
+  /** Gives `rename` the staged file's path, unless it is gone, and the file that has its name now. */
+  #publishing<T>(file: StagedFile, rename: (path?: string, present?: StoredFile) => Promise<T>): Promise<T> {
+    return publishInTurn(this.description, file.name, () =>
+      this.#doing(`publish ${file.name}`, async () => {
+        const path = await this.#findStaged(file);
+        if (path && file.name.includes('/')) await this.#files.makeFolder(posix.dirname(file.name));
+        return rename(path, await this.stat(file.name));
+      }),
+    );
+  }
+
+  /** `dot.files` may have changed since the file was staged. */
+  async #findStaged(file: StagedFile): Promise<string | undefined> {
+    for (const hiding of [this.#hiding, this.#hiding === '.' ? '_' : '.']) {
+      const path = stagedPath({ ...file, name: file.stagedAs ?? file.name }, hiding);
+      const staged = await this.#files.stat(path);
+      if (!staged) continue;
+      confirmSize(file, staged.size, this.description);
+      return path;
+    }
+    return undefined;
+  }
+
+  async hide(file: string, name: string): Promise<boolean> {
+    const hidden = checkedName(this.#hiding + name);
+    if (this.#listsHidden === false) return false;
+    try {
+      await this.#doing(`rename ${file}`, () => this.#files.rename(checkedName(file), hidden));
+    } catch (error) {
+      if (isTransient(error)) throw error;
+      return false;
+    }
+    return this.#doing(`rename ${file}`, async () => {
+      // Some servers take such a name and then leave it out of their listings, so that no run would find it again.
+      this.#listsHidden ??= (await this.#files.names())?.includes(hidden) === true;
+      if (!this.#listsHidden) await this.#files.rename(hidden, file);
+      return this.#listsHidden;
     });
   }
 
@@ -88,9 +136,13 @@ export class FolderStore implements Store {
     return (await this.#files.hasOurClock?.()) ?? false;
   }
 
-  async *read(name: string): AsyncGenerator<Uint8Array> {
+  async openForWriting(names: string[]): Promise<string[]> {
+    return (await this.#files.openForWriting?.(names)) ?? [];
+  }
+
+  async *read(name: string, start?: number): AsyncGenerator<Uint8Array> {
     try {
-      yield* this.#files.read(checkedName(name));
+      yield* this.#files.read(checkedName(name), start);
     } catch (error) {
       throw this.#explain(error, `read ${name}`);
     }
@@ -102,11 +154,28 @@ export class FolderStore implements Store {
 
   async check(): Promise<void> {
     const probe = await this.stage('connection-check', Readable.from([Buffer.from('check')]));
-    await this.remove(stagedPath(probe));
+    await this.remove(stagedPath(probe, this.#hiding));
   }
 
   close(): Promise<void> {
     return this.#files.close();
+  }
+
+  /** A server that forbids dot files answers as if a right were missing. Only a try without the dot tells. */
+  async #blameDot(refusal: AgentError, file: Omit<StagedFile, 'size'>): Promise<AgentError> {
+    if (refusal.step !== 'rights' || this.#hiding !== '.') return refusal;
+    const probe = stagedPath(file, '_');
+    try {
+      await this.#files.write(probe, Readable.from([]));
+    } catch {
+      return refusal;
+    }
+    await this.#files.remove(probe).catch(() => {});
+    return terminal(
+      `${this.description} forbids names that start with a dot, and ${file.name} is first written as ` +
+        `${stagedPath(file, '.')}. Set ${this.#location.prefix}.dot.files=false.`,
+      { cause: refusal, step: 'rights' },
+    );
   }
 
   async #doing<T>(doing: string, work: () => Promise<T>): Promise<T> {
@@ -122,8 +191,8 @@ export class FolderStore implements Store {
   }
 }
 
-function stagedPath({ name, handle }: Omit<StagedFile, 'size'>): string {
-  return checkedName(`.${flatten(checkedName(name))}.${handle}.part`);
+function stagedPath({ name, handle }: Omit<StagedFile, 'size'>, hiding: string): string {
+  return checkedName(`${hiding}${flatten(checkedName(name))}.${handle}.part`);
 }
 
 function flatten(name: string): string {

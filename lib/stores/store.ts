@@ -23,18 +23,37 @@ export interface Store {
    */
   publish(file: StagedFile): Promise<'published' | 'gone'>;
 
+  /**
+   * As `publish`, but it takes the place of a file of that name: in one step, unless the server cannot. A web service
+   * has no files to replace.
+   */
+  replace(file: StagedFile): Promise<'published' | 'gone'>;
+
   /** Removes every staged file, whole or not, whose name starts so. */
   discard(namePrefix: string): Promise<void>;
 
-  /** The files directly in the folder, in no order, without staged ones. A missing folder is an error. */
-  list(matches: (name: string) => boolean): Promise<StoredFile[]>;
+  /**
+   * The files directly in the folder, in no order, without staged ones. A missing folder is an error. `prefix` is a hint
+   * that every wanted name starts so.
+   */
+  list(matches: (name: string) => boolean, prefix?: string): Promise<StoredFile[]>;
 
   stat(name: string): Promise<StoredFile | undefined>;
 
   /** Whether the files' times are sure to come from this machine's clock. */
   hasOurClock?(): Promise<boolean>;
 
-  read(name: string): AsyncIterable<Uint8Array>;
+  /** Those of these files that a process has open for writing, as far as this machine can see. */
+  openForWriting?(names: string[]): Promise<string[]>;
+
+  /**
+   * Renames a file to `name` behind the prefix of hidden files, and gives false if the server refuses that. Only a store
+   * in which a file can be seen half-written has it.
+   */
+  hide?(file: string, name: string): Promise<boolean>;
+
+  /** `start` is the first byte to give. Only a store that has `hide` takes it. */
+  read(name: string, start?: number): AsyncIterable<Uint8Array>;
 
   /** Removing what does not exist is harmless. */
   remove(name: string): Promise<void>;
@@ -58,6 +77,8 @@ export interface StagedFile {
   size: number;
   /** Whatever else the store needs to find the file again. */
   handle?: string;
+  /** The name that `stage` was given, if `name` has been changed since. Only a store that has `hide` allows that. */
+  stagedAs?: string;
 }
 
 export interface StoredFile {
@@ -67,6 +88,8 @@ export interface StoredFile {
   modifiedAt: number;
   /** Changes with the content, where the transport has such a mark. */
   version?: string;
+  /** When a disk last saw any change to it. Unlike `modifiedAt`, no program can set this back. */
+  changedAt?: number;
 }
 
 /** Undefined for a text that is no token. Null for a token with no value yet: its parameter is left out. */

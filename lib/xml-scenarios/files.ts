@@ -70,7 +70,7 @@ export async function writeFile(
   { columns, batches }: Rows,
 ): Promise<number> {
   const format = await openFormat(file.format);
-  const content = { dataset: file.dataset, columns, warn: ledger.warn };
+  const content = { dataset: file.dataset, columns, warn: ledger.warn, fileName: file.name };
   let count = 0;
   async function* counted(): Rows['batches'] {
     for await (const batch of batches) {

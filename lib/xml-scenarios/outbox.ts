@@ -59,8 +59,7 @@ export class Outbox {
 
   async publish(): Promise<void> {
     await this.#each(this.#writing, async (store, { name, staged }) => {
-      await store.remove(name);
-      if ((await store.publish(staged!)) === 'gone')
+      if ((await store.replace(staged!)) === 'gone')
         throw terminal(`${name} was removed from ${store.description} while it was written.`);
     });
     this.#written.clear();

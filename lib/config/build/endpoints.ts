@@ -97,6 +97,7 @@ export function buildFileSource(reader: Reader, name: string): FileSource {
     action: keys.get('action'),
     allowDuplicates: keys.get('allow.dups'),
     settleMs: keys.get('settle'),
+    replaceWith: keys.get('replace.with'),
   } as const;
   if (location.http) {
     return {

@@ -39,6 +39,8 @@ export function buildLocation(reader: Reader, prefix: string, transport: Transpo
     privateKey: keys.keyOrPath('private.key'),
     privateKeyPassphrase: keys.get('private.key.passphrase'),
     hostKey: keys.get('host.key'),
+    legacyAlgorithms: keys.get('legacy.algorithms'),
+    dotFiles: keys.get('dot.files'),
     implicitTls: transport === 'ftps' ? (keys.get('tls.implicit') ?? url.port === 990) : undefined,
     caFile: caFile && resolve(home, caFile),
     http: transport === 'http' ? buildHttp(keys, url.webUrl ?? '', folder) : undefined,

@@ -83,6 +83,16 @@ export const LOCATION_KEYS = {
     otherwise: 'remembered on first use',
     meaning: "SFTP: the server's public key or its SHA256 fingerprint.",
   },
+  'legacy.algorithms': {
+    type: type.boolean,
+    default: 'false',
+    meaning: 'SFTP: also offers SHA-1 key exchanges, CBC ciphers and DSA host keys, for an old server.',
+  },
+  'dot.files': {
+    type: type.boolean,
+    default: 'true',
+    meaning: "With `false`, the agent's hidden files start with `_`, for a server that forbids a dot there.",
+  },
   'tls.implicit': {
     type: type.boolean,
     otherwise: 'true on port 990',
@@ -145,9 +155,18 @@ export const SOURCE_ONLY_KEYS = {
   'allow.dups': {
     type: type.boolean,
     default: 'false',
-    meaning: 'Loads a file again whose name, modified time and size were seen before.',
+    meaning: 'Loads a file again whose name and content were seen before.',
   },
-  settle: { type: type.duration, default: '2s', meaning: "How long a fresh file's size must hold still." },
+  settle: {
+    type: type.duration,
+    default: '2s',
+    meaning: "How long a fresh file's size must hold still. 0 says that files are whole when they appear.",
+  },
+  'replace.with': {
+    type: type.choice('newest', 'all'),
+    otherwise: 'told by their names and times',
+    meaning: 'Under `action=replace`: whether each file is a whole snapshot, or all files together are one.',
+  },
   records: {
     type: type.text,
     otherwise: 'the whole answer',

@@ -8,6 +8,7 @@ import { unless } from '../calls.ts';
 import type { FileSystem } from '../file-system.ts';
 import { FolderStore } from '../folder-store.ts';
 import type { Store, StoredFile } from '../store.ts';
+import { openForWriting } from './writers.ts';
 
 /** Linux's numbers for ext4, XFS, Btrfs, ZFS, tmpfs and overlayfs. Any other may be a network drive. */
 const LOCAL_FILE_SYSTEMS = [0xef53, 0x58465342, 0x9123683e, 0x2fc12fc1, 0x01021994, 0x794c7630];
@@ -15,7 +16,7 @@ const LOCAL_FILE_SYSTEMS = [0xef53, 0x58465342, 0x9123683e, 0x2fc12fc1, 0x010219
 const unlessMissing = unless((error) => codeOf(error) === 'ENOENT');
 
 export function openFileStore(location: Location): Store {
-  return new FolderStore(new Disk(location.path));
+  return new FolderStore(new Disk(location.path), location);
 }
 
 class Disk implements FileSystem {
@@ -43,9 +44,9 @@ class Disk implements FileSystem {
     await syncFolder(this.#folder);
   }
 
-  read(path: string): AsyncIterable<Uint8Array> {
+  read(path: string, start?: number): AsyncIterable<Uint8Array> {
     const { signal } = this.#closing;
-    return createReadStream(join(this.#folder, path), { highWaterMark: BATCH_BYTES, signal });
+    return createReadStream(join(this.#folder, path), { highWaterMark: BATCH_BYTES, signal, start });
   }
 
   async rename(from: string, to: string): Promise<void> {
@@ -54,13 +55,20 @@ class Disk implements FileSystem {
     await syncFolder(dirname(target));
   }
 
+  async renameOver(from: string, to: string): Promise<boolean> {
+    await this.rename(from, to);
+    return true;
+  }
+
   remove(path: string): Promise<void> {
     return rm(join(this.#folder, path), { force: true });
   }
 
   async stat(path: string): Promise<Omit<StoredFile, 'name'> | undefined> {
     const facts = await unlessMissing(stat(join(this.#folder, path)));
-    return facts?.isFile() ? { size: facts.size, modifiedAt: facts.mtimeMs } : undefined;
+    return facts?.isFile()
+      ? { size: facts.size, modifiedAt: facts.mtimeMs, changedAt: facts.ctimeMs }
+      : undefined;
   }
 
   async names(): Promise<string[] | undefined> {
@@ -71,6 +79,10 @@ class Disk implements FileSystem {
   async hasOurClock(): Promise<boolean> {
     const facts = await statfs(this.#folder).catch(() => undefined);
     return facts !== undefined && LOCAL_FILE_SYSTEMS.includes(facts.type);
+  }
+
+  openForWriting(paths: string[]): Promise<string[]> {
+    return openForWriting(this.#folder, paths);
   }
 
   explain(error: unknown, doing: string): AgentError {

@@ -19,7 +19,7 @@ const UNAVAILABLE = 550;
 const unlessUnavailable = unless(isUnavailable);
 
 export function openFtpStore(location: Location, { timeoutMs }: StoreOptions): Store {
-  return new FolderStore(new FtpFolder(location, timeoutMs));
+  return new FolderStore(new FtpFolder(location, timeoutMs), location);
 }
 
 /** Each call takes an idle login or makes one, so there are never more logins than calls at once. */
@@ -56,9 +56,9 @@ class FtpFolder implements FileSystem {
     });
   }
 
-  async *read(path: string): AsyncGenerator<Uint8Array> {
+  async *read(path: string, start?: number): AsyncGenerator<Uint8Array> {
     const bytes = new PassThrough();
-    const transfer = this.#call(({ client, resolve }) => client.downloadTo(bytes, resolve(path)));
+    const transfer = this.#call(({ client, resolve }) => client.downloadTo(bytes, resolve(path), start));
     transfer.catch(() => bytes.destroy());
     try {
       yield* bytes;
@@ -72,6 +72,16 @@ class FtpFolder implements FileSystem {
 
   async rename(from: string, to: string): Promise<void> {
     await this.#call(({ client, resolve }) => client.rename(resolve(from), resolve(to)));
+  }
+
+  /** Servers on Unix replace the file. Those on Windows refuse. */
+  renameOver(from: string, to: string): Promise<boolean> {
+    return this.#call(async ({ client, resolve }) => {
+      // A refusal of the first step is not about the file in the way, which must then stay.
+      await client.send(`RNFR ${resolve(from)}`);
+      const isRefusal = (error: unknown): boolean => error instanceof FTPError && error.code >= 500;
+      return (await unless(isRefusal)(client.send(`RNTO ${resolve(to)}`))) !== undefined;
+    });
   }
 
   async remove(path: string): Promise<void> {

@@ -107,6 +107,10 @@ class HttpStore implements Store {
     return this.#hasNoFiles();
   }
 
+  async replace(): Promise<never> {
+    return this.#hasNoFiles();
+  }
+
   async remove(): Promise<never> {
     return this.#hasNoFiles();
   }

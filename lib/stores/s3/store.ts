@@ -45,17 +45,21 @@ class S3Store implements Store {
   }
 
   publish(file: StagedFile): Promise<'published' | 'gone'> {
-    return publishInTurn(this.description, file.name, () => this.#publish(file));
+    return publishInTurn(this.description, file.name, () => this.#publish(file, false));
   }
 
-  #publish(file: StagedFile): Promise<'published' | 'gone'> {
+  replace(file: StagedFile): Promise<'published' | 'gone'> {
+    return publishInTurn(this.description, file.name, () => this.#publish(file, true));
+  }
+
+  #publish(file: StagedFile, replaces: boolean): Promise<'published' | 'gone'> {
     return this.#doing(`publish ${file.name}`, async () => {
       const upload = new Upload(this.#bucket, this.#address(file.name).Key, file.handle!);
       const parts = await upload.parts();
-      if (!parts) return this.#outcome(file);
+      if (!parts) return replaces ? 'gone' : this.#outcome(file);
       confirmSize(file, sizeOf(parts), this.description);
       try {
-        await upload.complete(parts);
+        await upload.complete(parts, replaces);
         return 'published';
       } catch (error) {
         if (statusOf(error) !== 412 && nameOf(error) !== 'NoSuchUpload') throw error;
@@ -74,7 +78,7 @@ class S3Store implements Store {
     });
   }
 
-  list(matches: (name: string) => boolean): Promise<StoredFile[]> {
+  list(matches: (name: string) => boolean, prefix = ''): Promise<StoredFile[]> {
     return this.#doing('list the files', async () => {
       const folder = this.#bucket.keyOf('');
       const files: StoredFile[] = [];
@@ -82,7 +86,7 @@ class S3Store implements Store {
       do {
         const command = new ListObjectsV2Command({
           Bucket: this.#bucket.name,
-          Prefix: folder,
+          Prefix: folder + prefix,
           Delimiter: '/',
           ContinuationToken: page?.NextContinuationToken,
         });

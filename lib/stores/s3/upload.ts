@@ -97,11 +97,11 @@ export class Upload {
     return parts;
   }
 
-  /** Fails with status 412 if the key has an object. */
-  async complete(parts: Part[]): Promise<void> {
+  /** Fails with status 412 if the key has an object, unless it `replaces` that. */
+  async complete(parts: Part[], replaces: boolean): Promise<void> {
     const command = new CompleteMultipartUploadCommand({
       ...this.#address,
-      IfNoneMatch: '*',
+      IfNoneMatch: replaces ? undefined : '*',
       MultipartUpload: { Parts: parts.map(({ PartNumber, ETag }) => ({ PartNumber, ETag })) },
     });
     // S3 can take minutes to join many parts.

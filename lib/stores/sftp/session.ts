@@ -7,6 +7,7 @@ import { AgentError, messageOf, networkError, terminal, transient } from '../../
 import { keyText } from '../key-text.ts';
 import { Line, type Remote } from '../line.ts';
 import type { StoreMemory } from '../store.ts';
+import { algorithmsOf, mismatchAdvice } from './algorithms.ts';
 import { HostKeyCheck } from './host-key.ts';
 
 export interface Session {
@@ -49,7 +50,7 @@ export async function openSession(
       passphrase: location.privateKeyPassphrase ?? password,
       tryKeyboard: password !== undefined,
       readyTimeout: 0,
-      algorithms: { serverHostKey: hostKey.algorithms },
+      algorithms: algorithmsOf(location, hostKey.algorithms),
       // Must stay synchronous: ssh2 takes a promise for a yes.
       hostVerifier: (key: Buffer) => {
         const refusal = hostKey.refusal(key);
@@ -66,7 +67,8 @@ export async function openSession(
   }
 }
 
-function loginError(error: unknown, { prefix, user }: Location, server: string): AgentError {
+function loginError(error: unknown, location: Location, server: string): AgentError {
+  const { prefix, user } = location;
   const reason = messageOf(error).replace(/^\w+: /, '');
   const details = { cause: error, step: 'login' } as const;
   if (/authentication/i.test(reason)) {
@@ -78,7 +80,7 @@ function loginError(error: unknown, { prefix, user }: Location, server: string):
     return terminal(`Cannot use ${prefix}.private.key (${reason}). ${fix}`, details);
   }
   if (/no matching/i.test(reason)) {
-    const fix = `If the server has a new type of host key, set ${prefix}.host.key to it.`;
+    const fix = mismatchAdvice(reason, location);
     return terminal(`No secure connection to ${server}: ${reason}. ${fix}`, { cause: error, step: 'tls' });
   }
   return (

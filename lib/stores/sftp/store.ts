@@ -15,11 +15,12 @@ import { download, upload } from './transfer.ts';
 
 const NO_SUCH_FILE = 2;
 const PERMISSION_DENIED = 3;
+const UNSUPPORTED = 8;
 
 const unlessMissing = unless((error) => statusOf(error) === NO_SUCH_FILE);
 
 export function openSftpStore(location: Location, options: StoreOptions): Store {
-  return new FolderStore(new SftpFolder(location, options));
+  return new FolderStore(new SftpFolder(location, options), location);
 }
 
 /** All transfers share one connection, which is made again once it is lost. */
@@ -58,12 +59,25 @@ class SftpFolder implements FileSystem {
     await upload(await this.#connect(), this.#path(path), content);
   }
 
-  async *read(path: string): AsyncGenerator<Uint8Array> {
-    yield* download(await this.#connect(), this.#path(path));
+  async *read(path: string, start?: number): AsyncGenerator<Uint8Array> {
+    yield* download(await this.#connect(), this.#path(path), start);
   }
 
   async rename(from: string, to: string): Promise<void> {
     await this.#call((client) => client.rename(this.#path(from), this.#path(to)));
+  }
+
+  /** The protocol's own rename refuses a name that is taken. OpenSSH's extension, which most servers have, does not. */
+  async renameOver(from: string, to: string): Promise<boolean> {
+    const { line, channel } = await this.#connect();
+    const rename = promisify(channel.ext_openssh_rename.bind(channel));
+    return line.wait(rename(this.#path(from), this.#path(to))).then(
+      () => true,
+      (error: unknown) => {
+        if (statusOf(error) === UNSUPPORTED || /does not support/.test(messageOf(error))) return false;
+        throw error;
+      },
+    );
   }
 
   async remove(path: string): Promise<void> {

@@ -38,7 +38,7 @@ export async function upload(
   await line.wait(promisify(channel.close.bind(channel))(handle));
 }
 
-export async function* download(session: Session, path: string): AsyncGenerator<Uint8Array> {
+export async function* download(session: Session, path: string, start = 0): AsyncGenerator<Uint8Array> {
   const { line, channel } = session;
   const handle = await open(session, path, 'r');
   const read = (position: number): Promise<Buffer> =>
@@ -50,7 +50,7 @@ export async function* download(session: Session, path: string): AsyncGenerator<
     });
   try {
     let inFlight: Promise<Buffer>[] = [];
-    for (let position = 0, window = 1; ; window = Math.min(window + 1, PACKETS_IN_FLIGHT)) {
+    for (let position = start, window = 1; ; window = Math.min(window + 1, PACKETS_IN_FLIGHT)) {
       while (inFlight.length < window) enqueue(inFlight, read(position + inFlight.length * PACKET_BYTES));
       const packet = await line.wait(inFlight.shift()!);
       if (packet.length === 0) return;
