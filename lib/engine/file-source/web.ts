@@ -9,7 +9,7 @@ import type { SourceFile } from '../../formats/read.ts';
 import type { Position } from '../../state/records.ts';
 import type { Store } from '../../stores/store.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
-import { columnNamed, inColumn, type Extract } from '../extract.ts';
+import { columnNamed, inColumn, NO_QUERY, type Extract } from '../extract.ts';
 import { peek } from '../fan-out.ts';
 import { groupBy } from '../grouping.ts';
 import type { Job } from '../job.ts';
@@ -154,7 +154,7 @@ function extractOf(
   const isTime = column.type.kind === 'date' || column.type.kind === 'timestamp';
   return {
     query: position.watermark === undefined || job.run.record.options.full ? 'full' : 'delta',
-    sql: '',
+    ...NO_QUERY,
     shape,
     clock,
     position,
