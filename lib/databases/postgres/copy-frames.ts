@@ -1,7 +1,7 @@
 import { BATCH_BYTES, RowBatch } from '../../data/batch.ts';
 
 const COPY_DATA = 0x64;
-const HEADER_BYTES = 5;
+export const HEADER_BYTES = 5;
 /** A frame's length counts itself, but not the type byte before it. */
 const LENGTH_BYTES = 4;
 const LEAST_SPACE = 8 * 1024;
@@ -9,6 +9,11 @@ const MOST_GROWTH = 7;
 
 export function copyDataHeader(bodyBytes: number): Buffer {
   return header(COPY_DATA, bodyBytes + LENGTH_BYTES);
+}
+
+/** A whole message of the protocol. */
+export function frame(type: string, body: Buffer): Buffer {
+  return Buffer.concat([header(type.charCodeAt(0), body.length + LENGTH_BYTES), body]);
 }
 
 /**

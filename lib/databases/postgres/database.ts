@@ -11,25 +11,33 @@ import { describeQuery, describeTable, findMissing } from './catalog.ts';
 import { dialectFor } from './dialect.ts';
 import { copyQuery } from './locking.ts';
 import { rowChecksQuery } from './row-checks.ts';
-import type { Session } from './session.ts';
-import type { ServerFacts } from './settings.ts';
+import { hasActivePolicies, loadByInsert } from './row-security.ts';
+import { BEGIN, type Session } from './session.ts';
+import { COMMIT_DURABLY, type ServerFacts } from './settings.ts';
 import { listTables } from './table-list.ts';
 
 const UNIQUE_VIOLATION = '23505';
+const IN_FAILED_TRANSACTION = '25P02';
 
 export class PostgresDatabase implements Database {
   readonly dialect: Dialect;
+  readonly encrypted: boolean | undefined;
   readonly packing: Packing | undefined;
   readonly #session: Session;
   readonly #facts: ServerFacts;
 
   constructor(session: Session, facts: ServerFacts) {
     this.dialect = dialectFor(facts.version);
+    this.encrypted = session.encrypted;
     this.packing = session.copiesBinary
       ? binaryCopy(session, (query) => this.describeQuery(query))
       : undefined;
     this.#session = session;
     this.#facts = facts;
+  }
+
+  get isPinned(): boolean | undefined {
+    return this.#session.isPinned;
   }
 
   describeQuery(query: string): Promise<Shape> {
@@ -77,7 +85,9 @@ export class PostgresDatabase implements Database {
     });
   }
 
-  load(table: TableName, columns: Column[], batches: Batches): Promise<number> {
+  async load(table: TableName, columns: Column[], batches: Batches): Promise<number> {
+    if (this.#facts.rowSecurity && (await hasActivePolicies(this, table)))
+      return loadByInsert(this, table, columns, batches);
     const names = columns.map((column) => column.name);
     const target = `${qualified(this.dialect, table)} (${nameList(this.dialect, names)})`;
     if (!this.packing) return this.#session.copyIn(target, batches);
@@ -90,7 +100,7 @@ export class PostgresDatabase implements Database {
   }
 
   async execute(statement: string): Promise<number> {
-    return (await this.#session.query(statement)).changedRows;
+    return (await (this.#session.execute?.(statement) ?? this.#session.query(statement))).changedRows;
   }
 
   async select(query: string): Promise<Cell[][]> {
@@ -98,15 +108,18 @@ export class PostgresDatabase implements Database {
     return rows.map((row) => row.map((cell, index) => canonicalCell(cell, fields[index]!)));
   }
 
-  /** At a stricter level, a load that had waited for `lockTable` would not see the rows of the load before it. */
   async begin(): Promise<void> {
-    await this.#session.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+    await this.#session.query(BEGIN);
   }
 
   async commit(): Promise<void> {
-    const { tag } = await this.#session.query('COMMIT');
-    if (tag !== 'COMMIT')
+    try {
+      await this.#session.query(`${COMMIT_DURABLY}; COMMIT`);
+    } catch (error) {
+      if (codeOf((error as Error).cause) !== IN_FAILED_TRANSACTION) throw error;
+      await this.#session.query('ROLLBACK');
       throw terminal('PostgreSQL rolled the transaction back, because a statement in it failed.');
+    }
   }
 
   close(): Promise<void> {

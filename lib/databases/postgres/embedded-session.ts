@@ -12,6 +12,7 @@ const { serialize } = protocol;
 /** A connection to PGlite. It holds the shared session for one statement, or until its transaction ends. */
 export class EmbeddedSession implements Session {
   #instance!: EmbeddedInstance;
+  #prefix!: string;
   #endTurn: (() => void) | undefined;
   #inTransaction = false;
   /** The statement under way, which cannot be interrupted. */
@@ -19,8 +20,9 @@ export class EmbeddedSession implements Session {
   #closed: Promise<void> | undefined;
   #stopWaiting = () => {};
 
-  static async open(folder: string): Promise<Session> {
+  static async open(folder: string, prefix: string): Promise<Session> {
     const session = new EmbeddedSession();
+    session.#prefix = prefix;
     session.#instance = await EmbeddedInstance.join(folder, session);
     return session;
   }
@@ -102,7 +104,7 @@ export class EmbeddedSession implements Session {
         return await work(await this.#instance.databaseFor(this));
       } catch (error) {
         if (error instanceof AgentError || error instanceof messages.DatabaseError)
-          throw classify(error, this.#name);
+          throw classify(error, { server: this.#name, prefix: this.#prefix });
         throw terminal(`${this.#name} failed: ${messageOf(error)}.`, { cause: error });
       } finally {
         if (!this.#inTransaction) {

@@ -16,6 +16,8 @@ interface ServerError extends Error {
   hint?: string;
   where?: string;
   column?: string;
+  /** The server's function that raised it, which unlike the message is the same in every language. */
+  routine?: string;
 }
 
 /** Lost connections, deadlocks, lack of memory or connections, lock time-outs and shutdowns. */
@@ -23,6 +25,7 @@ const TRANSIENT_STATES = /^(08(?!P01)|40(001|P01|003)|53[023]00|55P03|55006|57P0
 /** Bad values, broken constraints, and values that a type's own syntax or a limit forbids. */
 const REFUSING_STATES = /^(2[23]|42601|54000)/;
 const SYNTAX_ERROR = '42601';
+const INVALID_BYTES = '22021';
 
 const STEPS: Record<string, { step: ConnectionStep; advice: string }> = {
   '28P01': { step: 'login', advice: 'Check the user and the password.' },
@@ -31,7 +34,16 @@ const STEPS: Record<string, { step: ConnectionStep; advice: string }> = {
   '42501': { step: 'rights', advice: "Grant that right to the agent's user." },
 };
 
-export function classify(error: unknown, server: string): AgentError {
+/** The other end of a connection, for messages. */
+export interface Peer {
+  server: string;
+  prefix: string;
+  /** Set for a database in SQL_ASCII whose encoding the URL does not give. */
+  lacksEncoding?: boolean;
+}
+
+export function classify(error: unknown, peer: Peer): AgentError {
+  const { server } = peer;
   if (error instanceof AgentError) return error;
   if (!isServerError(error)) {
     const message = `The connection to ${server} failed: ${messageOf(error)}.`;
@@ -39,7 +51,8 @@ export function classify(error: unknown, server: string): AgentError {
       return terminal(message, { cause: error, step: 'login' });
     return networkError(error, server) ?? transient(message, { cause: error, step: 'tcp' });
   }
-  const { step, advice } = STEPS[error.code] ?? {};
+  const { step, advice: usual } = STEPS[error.code] ?? {};
+  const advice = adviceFor(error, peer) ?? usual;
   const message = `${server} answered: ${explain(error)}${advice ? ` ${advice}` : ''}`;
   return new AgentError(TRANSIENT_STATES.test(error.code) ? 'transient' : 'terminal', message, {
     cause: error,
@@ -47,6 +60,25 @@ export function classify(error: unknown, server: string): AgentError {
     // Outside COPY, a syntax error is the statement's.
     aboutRow: REFUSING_STATES.test(error.code) && error.code !== SYNTAX_ERROR,
   });
+}
+
+export function rowSecurityAdvice(prefix: string): string {
+  return (
+    "Row-level security would hide rows from the agent's user. Give that user BYPASSRLS (for a view, its owner), " +
+    `or set ${prefix}.row.security=true to accept only the rows that the policies allow.`
+  );
+}
+
+export function encodingAdvice(prefix: string): string {
+  return (
+    "The database's encoding is SQL_ASCII, so it does not know what its bytes mean, and these are not UTF-8. " +
+    `Add their encoding to ${prefix}.url, such as encoding=windows-1252.`
+  );
+}
+
+function adviceFor({ code, routine }: ServerError, { prefix, lacksEncoding }: Peer): string | undefined {
+  if (routine === 'check_enable_rls') return rowSecurityAdvice(prefix);
+  return code === INVALID_BYTES && lacksEncoding ? encodingAdvice(prefix) : undefined;
 }
 
 /** Names the row and column of a failed COPY, which began after `rowsBefore` rows of the load. */
@@ -67,7 +99,7 @@ export function closedError(server: string): AgentError {
   return terminal(`The connection to ${server} has been closed.`);
 }
 
-function isServerError(error: unknown): error is ServerError {
+export function isServerError(error: unknown): error is ServerError {
   return error instanceof Error && 'severity' in error && 'code' in error;
 }
 

@@ -6,7 +6,7 @@ import type { Batches } from '../../data/batch.ts';
 import { transient } from '../../data/errors.ts';
 import { qualified, type TableName } from '../dialect.ts';
 import { postgresDialect, quoteText } from './dialect.ts';
-import type { Session } from './session.ts';
+import { BEGIN, type Session } from './session.ts';
 
 /** A session counts as idle while its rows wait for a slow destination. */
 export const ALLOW_IDLING = 'SET LOCAL idle_in_transaction_session_timeout = 0';
@@ -26,7 +26,7 @@ export function copyQuery(session: Session, query: string, { binary = false } = 
 
 export async function* inTransaction(session: Session, reads: Batches, steady?: TableName): Batches {
   if (steady) return yield* onOneSnapshot(session, reads, qualified(postgresDialect, steady));
-  await session.query(`BEGIN ISOLATION LEVEL READ COMMITTED; ${ALLOW_IDLING}`);
+  await session.query(`${BEGIN}; ${ALLOW_IDLING}`);
   yield* reads;
   await session.query('COMMIT');
 }

@@ -5,24 +5,25 @@ import { readOptions } from './options.ts';
 import type { Session } from './session.ts';
 import { applySettings } from './settings.ts';
 
-export async function open(connection: Connection, { warn }: OpenOptions): Promise<Database> {
-  const session = await connect(connection, warn);
+export async function open(connection: Connection, options: OpenOptions): Promise<Database> {
+  const opened = await connect(connection, options);
   try {
-    return new PostgresDatabase(session, await applySettings(session, connection));
+    const { session, facts } = await applySettings(opened, connection);
+    return new PostgresDatabase(session, facts);
   } catch (error) {
-    await session.close();
+    await opened.close();
     throw error;
   }
 }
 
-async function connect(connection: Connection, warn: OpenOptions['warn']): Promise<Session> {
+async function connect(connection: Connection, options: OpenOptions): Promise<Session> {
   const { address } = connection;
   if (address.kind === 'embedded') {
     const { EmbeddedSession } = await import('./embedded-session.ts');
-    return EmbeddedSession.open(address.folder);
+    return EmbeddedSession.open(address.folder, connection.prefix);
   }
   const { ServerSession } = await loadDriver();
-  return ServerSession.open(await readOptions(connection, warn));
+  return ServerSession.open(await readOptions(connection, options), options.warn);
 }
 
 /** To learn its runtime on Node 20, which has no `navigator`, `pg` would load all of `fetch`: 30 ms of each run. */

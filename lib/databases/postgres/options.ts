@@ -6,15 +6,14 @@ import { join } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import type { Address, Connection } from '../../config/model.ts';
 import { messageOf, terminal } from '../../data/errors.ts';
+import type { OpenOptions } from '../database.ts';
 import { warnOfIgnored } from '../parameters.ts';
+import type { TlsSwitch } from '../plain-session.ts';
 
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 export type SslMode = (typeof SSL_MODES)[number];
 
-export interface ServerOptions {
-  /** For messages. */
-  server: string;
-  prefix: string;
+export interface ServerOptions extends TlsSwitch {
   host: string;
   port: number;
   database?: string;
@@ -24,7 +23,10 @@ export interface ServerOptions {
   /** Such as `-c work_mem=64MB`. */
   startupOptions?: string;
   sslMode: SslMode;
+  hadTls: boolean;
   tls: ConnectionOptions;
+  /** Of the text in a SQL_ASCII database. */
+  encoding?: string;
   connectTimeoutMs: number;
   /** The longest silence of a server, even a busy one. */
   socketTimeoutMs: number;
@@ -32,7 +34,7 @@ export interface ServerOptions {
 
 const DEFAULT_CONNECT_SECONDS = 30;
 const HONOURED = new Set(
-  `user password applicationname application_name options currentschema readonly tcpkeepalive
+  `user password applicationname application_name options currentschema readonly tcpkeepalive encoding
    connecttimeout connect_timeout logintimeout sockettimeout
    ssl sslmode sslrootcert sslcert sslkey sslpassword`.split(/\s+/),
 );
@@ -42,7 +44,7 @@ const PROTECTIONS = ['channelbinding', 'channel_binding', 'gssencmode'];
 /** Reads the URL's parameters as the JDBC driver does. */
 export async function readOptions(
   connection: Connection,
-  warn: (message: string) => void,
+  { warn, hadTls = false }: OpenOptions,
 ): Promise<ServerOptions> {
   const { parameters, prefix } = connection;
   const { host, port = 5432, database } = connection.address as Extract<Address, { kind: 'server' }>;
@@ -58,6 +60,7 @@ export async function readOptions(
   return {
     server: `PostgreSQL at ${host}:${port}`,
     prefix,
+    tlsOff: 'sslmode=disable',
     host,
     port,
     database,
@@ -65,7 +68,9 @@ export async function readOptions(
     password: connection.password ?? parameters.password,
     applicationName: parameters.applicationname ?? parameters.application_name ?? 'integration-agent',
     startupOptions: parameters.options,
+    encoding: parameters.encoding,
     sslMode,
+    hadTls,
     tls: sslMode === 'disable' ? {} : await readTls(connection, sslMode),
     connectTimeoutMs: (connectSeconds ?? DEFAULT_CONNECT_SECONDS) * 1000,
     socketTimeoutMs: (seconds(connection, 'sockettimeout') ?? Infinity) * 1000,

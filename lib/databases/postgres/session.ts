@@ -1,16 +1,31 @@
 import type { Batches } from '../../data/batch.ts';
 import type { Cell } from '../../data/columns.ts';
+import type { PooledSession } from './pooled-session.ts';
 
 export const SERVER_START = '(extract(epoch FROM pg_postmaster_start_time()) * 1000)::bigint';
+
+/** At a stricter level, a load that had waited for `lockTable` would not see the rows of the load before it. */
+export const BEGIN = 'BEGIN ISOLATION LEVEL READ COMMITTED';
 
 /** What the connector needs from a server or from the embedded database. Every failure is an `AgentError`. */
 export interface Session {
   readonly copiesBinary?: boolean;
+  readonly encrypted?: boolean;
   readonly inTransaction: boolean;
+  /** Set if it keeps one of a pooler's server connections from other clients. */
+  readonly isPinned?: boolean;
+  /** Where it is not UTF8. */
+  readonly clientEncoding?: string;
+  /** The process id that the login gave. A pooler makes one up. */
+  readonly announcedPid?: number;
+  /** The session to use in place of this one, once a pooler has shown. */
+  asPooled?(): Promise<PooledSession>;
   /** Takes the value of `SERVER_START`, by which the server is known again. */
   noteServer?(start: string): void;
   /** Runs one or more statements and gives the answer to the last. */
   query(sql: string): Promise<Answer>;
+  /** As `query`, for statements that may be a user's. */
+  execute?(sql: string): Promise<Answer>;
   describe(query: string): Promise<Field[]>;
   /** Runs statements of which the last is `COPY … TO STDOUT`. */
   copyOut(statement: string): Batches;

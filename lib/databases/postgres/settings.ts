@@ -1,6 +1,8 @@
 import type { Connection } from '../../config/model.ts';
+import type { Cell } from '../../data/columns.ts';
 import { runInitSql } from '../init-sql.ts';
 import { quoteText } from './dialect.ts';
+import type { PooledSession } from './pooled-session.ts';
 import { SERVER_START, type Session } from './session.ts';
 
 export interface ServerFacts {
@@ -9,70 +11,115 @@ export interface ServerFacts {
   inUtc: boolean;
   /** Decimals of the type `money`, which depend on the server's locale. */
   moneyScale: number;
+  /** The user accepts that policies hide rows. */
+  rowSecurity: boolean;
 }
 
+/** It gets this value if the condition holds, and otherwise keeps the one that it has. */
+type Setting = [name: string, value: string, condition?: string];
+
 /** Set before `init.sql`, which may change them. */
-const DEFAULTS = [
+const DEFAULTS: Setting[] = [
   // So that the server ends the session of an agent that has died, and frees its locks.
-  set('tcp_keepalives_idle', '60'),
-  set('tcp_keepalives_interval', '10'),
-  set('tcp_keepalives_count', '6'),
-  setIf(
-    `current_setting('server_version_num')::int >= 140000 AND version() LIKE '%linux%'`,
+  ['tcp_keepalives_idle', '60'],
+  ['tcp_keepalives_interval', '10'],
+  ['tcp_keepalives_count', '6'],
+  [
     'client_connection_check_interval',
     '5s',
-  ),
-  setIf(`current_setting('lock_timeout') = '0'`, 'lock_timeout', '10min'),
-  set('jit', 'off'),
+    `current_setting('server_version_num')::int >= 140000 AND version() LIKE '%linux%'`,
+  ],
+  ['lock_timeout', '10min', `current_setting('lock_timeout') = '0'`],
+  ['jit', 'off'],
 ];
 
 /**
  * Set after `init.sql`: with these the server writes canonical text. The time zone and the order of day
  * and month stay as they are, because the user's SQL and the columns' defaults depend on them.
  */
-const CANONICAL_TEXT = [
-  set('client_encoding', 'UTF8'),
-  set('DateStyle', 'ISO'),
-  set('IntervalStyle', 'postgres'),
-  set('extra_float_digits', '3'),
-  set('bytea_output', 'hex'),
-  set('standard_conforming_strings', 'on'),
-  set('array_nulls', 'on'),
-  set('xmloption', 'content'),
+const CANONICAL_TEXT: Setting[] = [
+  ['DateStyle', 'ISO'],
+  ['IntervalStyle', 'postgres'],
+  ['extra_float_digits', '3'],
+  ['bytea_output', 'hex'],
+  ['standard_conforming_strings', 'on'],
+  ['array_nulls', 'on'],
+  ['xmloption', 'content'],
   // Money is stored in the locale's smallest unit, so C would move the point of a currency without cents.
-  setIf('scale(0::money::numeric) = 2', 'lc_monetary', 'C'),
+  ['lc_monetary', 'C', 'scale(0::money::numeric) = 2'],
+  ['TimeZone', '', 'false'],
 ];
 
-const FACTS = `SELECT current_setting('server_version_num'), current_setting('TimeZone'), scale(0::money::numeric),
+/** A position moves, and a source's file is removed, as soon as a commit is reported. */
+const DURABLE: Setting = ['synchronous_commit', 'on', `current_setting('synchronous_commit') = 'off'`];
+
+/** For the end of a transaction, in which a hook or a trigger may have changed the setting. */
+export const COMMIT_DURABLY = `SELECT ${setConfig(DURABLE, 'true')}`;
+
+const READ_ONLY: Setting[] = [
+  ['default_transaction_read_only', 'on'],
+  ['transaction_read_only', 'on'],
+];
+
+const FACTS = `current_setting('server_version_num'), current_setting('TimeZone'), scale(0::money::numeric),
   ${SERVER_START}`;
 
-/** Takes one round trip, unless there is an `init.sql`. */
-export async function applySettings(session: Session, connection: Connection): Promise<ServerFacts> {
-  const { initSql, readOnly, parameters } = connection;
-  const schema = parameters.currentschema;
-  const first = [...DEFAULTS, ...(schema ? [set('search_path', schema)] : [])];
-  const last = [...CANONICAL_TEXT];
-  if (readOnly || parameters.readonly === 'true') last.push(set('default_transaction_read_only', 'on'));
-  if (initSql === undefined) {
-    last.unshift(...first);
-  } else {
-    await session.query(`SELECT ${first.join(', ')}`);
-    await runInitSql(connection, (statement) => session.query(statement));
+/** Takes one round trip, unless there is an `init.sql`. Gives the session to go on with. */
+export async function applySettings(
+  opened: Session,
+  connection: Connection,
+): Promise<{ session: Session; facts: ServerFacts }> {
+  const { initSql, readOnly, rowSecurity = false, parameters } = connection;
+  const first = [...DEFAULTS];
+  if (parameters.currentschema) first.push(['search_path', parameters.currentschema]);
+  const last: Setting[] = [['client_encoding', opened.clientEncoding ?? 'UTF8'], ...CANONICAL_TEXT, DURABLE];
+  // The server then refuses a query that a policy would cut.
+  if (!rowSecurity) last.push(['row_security', 'off']);
+  if (readOnly || parameters.readonly === 'true') last.push(...READ_ONLY);
+
+  // Only a backend whose id came with the login is sure to be this session's alone.
+  const isShared = opened.announcedPid === undefined ? 'false' : `pg_backend_pid() <> ${opened.announcedPid}`;
+  let pooled: PooledSession | undefined;
+  const apply = async (settings: Setting[]): Promise<Cell[]> => {
+    const changes = settings.map((setting) => setConfig(setting, isShared));
+    const values = settings.map(([name]) => `current_setting('${name}', true)`);
+    const { rows } = await (pooled ?? opened).query(
+      `SELECT ${changes.join(', ')}; SELECT ${values.join(', ')}, ${isShared}, ${FACTS}`,
+    );
+    const [shared, ...facts] = rows[0]!.slice(settings.length);
+    if (shared === 't') pooled ??= await opened.asPooled!();
+    await pooled?.keep(settings.flatMap(([name], at) => assignment(name, rows[0]![at] as Cell)));
+    return facts;
+  };
+
+  if (initSql !== undefined) {
+    await apply(first.splice(0));
+    await runInitSql(connection, (statement) => pooled?.initialize(statement) ?? opened.query(statement));
   }
-  const { rows } = await session.query(`SELECT ${last.join(', ')}; ${FACTS}`);
-  const [version, zone, moneyScale, start] = rows[0]!;
-  session.noteServer?.(start!);
+  const [version, zone, moneyScale, start] = await apply([...first, ...last]);
+  opened.noteServer?.(start!);
+  const inUtc = /^(Etc\/)?(UTC|GMT)$/.test(zone!);
   return {
-    version: Number(version),
-    inUtc: /^(Etc\/)?(UTC|GMT)$/.test(zone!),
-    moneyScale: Number(moneyScale),
+    session: pooled ?? opened,
+    facts: { version: Number(version), inUtc, moneyScale: Number(moneyScale), rowSecurity },
   };
 }
 
-function set(name: string, value: string): string {
-  return `set_config('${name}', ${quoteText(value)}, false)`;
+function setConfig([name, value, condition]: Setting, isLocal: string): string {
+  const call = `set_config('${name}', ${quoteText(value)}, ${isLocal})`;
+  return condition === undefined ? call : `CASE WHEN ${condition} THEN ${call} END`;
 }
 
-function setIf(condition: string, name: string, value: string): string {
-  return `CASE WHEN ${condition} THEN ${set(name, value)} END`;
+/** As it follows the word SET. A server that lacks the setting gives no value. */
+function assignment(name: string, value: Cell): string[] {
+  if (value === null) return [];
+  const values = name === 'search_path' ? schemasIn(value) : [value];
+  return [`${name} = ${values.map(quoteText).join(', ') || "''"}`];
+}
+
+function schemasIn(searchPath: string): string[] {
+  return [...searchPath.matchAll(/"((?:[^"]|"")*)"|[^,\s]+/g)].map(
+    ([plain, quoted]) =>
+      quoted?.replaceAll('""', '"') ?? plain.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()),
+  );
 }

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { messageOf, networkError, terminal, transient } from '../../data/errors.ts';
+import { tlsLost } from '../plain-session.ts';
 import type { ServerOptions } from './options.ts';
 
 export type Encryption = 'never' | 'if-offered' | 'always';
@@ -52,6 +53,8 @@ export async function openSocket(
     if (await offersTls(socket, options, signal)) return await startTls(socket, options, signal);
     isPlain = encryption === 'if-offered';
     if (isPlain) return socket;
+    if (options.hadTls && (options.sslMode === 'prefer' || options.sslMode === 'allow'))
+      throw tlsLost(options);
     const message = `${options.server} does not offer TLS, which ${options.prefix}.url demands. Turn on ssl in the server.`;
     throw terminal(message, { step: 'tls' });
   } catch (error) {

@@ -23,11 +23,16 @@ interface Sighting {
 }
 
 /** A session that is not found has ended, unless a pooler hides it or a balancer has picked another server. */
-async function isAtWork({ client, server }: Login, options: ServerOptions): Promise<boolean> {
+async function isAtWork({ client, server, wire, isPooled }: Login, options: ServerOptions): Promise<boolean> {
   let second: Login | undefined;
-  const timer = setTimeout(() => second?.wire.destroy(), 2 * options.connectTimeoutMs).unref();
+  let timedOut = false;
+  const giveUp = () => {
+    timedOut = true;
+    second?.wire.destroy();
+  };
+  const timer = setTimeout(giveUp, 2 * options.connectTimeoutMs).unref();
   try {
-    second = await logIn(options);
+    second = await logIn({ ...options, hadTls: wire.encrypted });
     const { rows } = await second.client.query<Sighting>(
       `SELECT (SELECT wait_event_type IS DISTINCT FROM 'Client' FROM pg_stat_activity WHERE pid = ${client.processID}) AS busy,
        pg_backend_pid() <> ${second.client.processID} AS pooled, ${SERVER_START}::text AS start,
@@ -39,6 +44,8 @@ async function isAtWork({ client, server }: Login, options: ServerOptions): Prom
     const hasRestarted = uptimeMs < performance.now() - server.notedAt;
     return start !== server.start && !hasRestarted;
   } catch (error) {
+    // A pooler that has let the second connection in may have no backend to spare for it.
+    if (second && isPooled) return timedOut;
     // A refusal, as for too many connections, shows that the server is alive.
     return second === undefined && (error as AgentError).step !== 'tcp';
   } finally {

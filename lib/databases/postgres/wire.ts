@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import type { RowBatch } from '../../data/batch.ts';
 import { CopyFrames, copyDataHeader } from './copy-frames.ts';
+import type { Transcoder } from './encoding.ts';
 import type { ServerOptions } from './options.ts';
 import { openSocket, type Encryption } from './socket.ts';
 
@@ -13,6 +14,7 @@ export class Wire extends Duplex {
   /** Goes up whenever bytes move. */
   activity = 0;
   onBatch: ((batch: RowBatch) => void) | undefined;
+  transcoder: Transcoder | undefined;
   readonly #frames = new CopyFrames((batch) => this.onBatch?.(batch));
 
   static async open(options: ServerOptions, encryption: Encryption, signal: AbortSignal): Promise<Wire> {
@@ -28,9 +30,20 @@ export class Wire extends Duplex {
     return wire;
   }
 
+  get encrypted(): boolean {
+    return 'encrypted' in this.socket;
+  }
+
   #pass(others: Buffer[]): void {
     this.activity++;
-    if (others.length > 0) this.push(Buffer.concat(others));
+    if (others.length === 0) return;
+    let bytes: Buffer = Buffer.concat(others);
+    try {
+      if (this.transcoder) bytes = this.transcoder.decodeMessages(bytes);
+    } catch (error) {
+      return void this.destroy(error as Error);
+    }
+    this.push(bytes);
   }
 
   flushRows(): void {
