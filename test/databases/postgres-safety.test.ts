@@ -7,7 +7,6 @@ import { needsPostgres, postgresPassword, usePostgres, type TestDatabase } from 
 import { describeWith, temporaryFolder } from '../support/servers.ts';
 import { connect, connectionOf, readAll } from './connect.ts';
 
-const FILES = 'destination.out.transport=file\ndestination.out.url=out\n';
 const withParameters = (database: TestDatabase, prefix: string, parameters: string) =>
   database.properties(prefix).replace(database.url, `${database.url}?${parameters}`);
 

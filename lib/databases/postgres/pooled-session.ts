@@ -3,7 +3,7 @@ import { transient } from '../../data/errors.ts';
 import { ALLOW_IDLING } from './locking.ts';
 import type { Message, Outcome, ServerSession } from './server-session.ts';
 import { BEGIN, type Answer, type CopyOptions, type Field, type Session } from './session.ts';
-import { mayEndTransaction, needsSession, settingOf } from './session-state.ts';
+import { mayEndTransaction, needsSession, setAll, settingOf } from './session-state.ts';
 
 /** Set together with the session's settings, so that it shows when a rollback has undone them. */
 const MARK = 'integration_agent.pinned';
@@ -49,9 +49,12 @@ export class PooledSession implements Session {
   /** Runs a statement of `init.sql`. */
   async initialize(statement: string): Promise<void> {
     const setting = this.#pin ? undefined : settingOf(statement);
-    if (setting === undefined) return void (await this.execute(statement));
-    await this.query(setAll('LOCAL', [setting]));
-    await this.keep([setting]);
+    if (setting === undefined) {
+      await this.execute(statement);
+    } else {
+      await this.query(setAll('LOCAL', [setting]));
+      await this.keep([setting]);
+    }
   }
 
   async execute(statements: string): Promise<Answer> {
@@ -142,10 +145,6 @@ export class PooledSession implements Session {
 const BACKEND_LOST =
   'The connection pooler moved the session to another server connection, which init.sql or a hook cannot bear. ' +
   'Connect directly, or through a pool in session mode.';
-
-function setAll(scope: 'LOCAL' | 'SESSION', settings: string[]): string {
-  return settings.map((setting) => `SET ${scope} ${setting}`).join('; ');
-}
 
 function answerOf({ answer, error }: Outcome): Answer {
   if (error) throw error;

@@ -45,3 +45,7 @@ export function settingOf(statement: string): string | undefined {
     ? undefined
     : statement.slice(name.start);
 }
+
+export function setAll(scope: 'LOCAL' | 'SESSION', settings: string[]): string {
+  return settings.map((setting) => `SET ${scope} ${setting}`).join('; ');
+}
