@@ -82,6 +82,7 @@ export class Catalog {
       primaryKey,
       indexes: indexes.filter((index) => !isKey(index)),
       ...(withoutTransactions && { withoutTransactions }),
+      ...((await this.#profile.isUnlogged?.(this.select, name)) && { unlogged: true }),
     };
   }
 

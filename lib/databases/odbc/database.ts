@@ -8,7 +8,7 @@ import { rowsOf } from '../results.ts';
 import { formatTimestamp, parseMoment, shiftToUtc } from '../time-text.ts';
 import { Catalog } from './catalog.ts';
 import { Loader } from './loader.ts';
-import type { OdbcProfile } from './profile.ts';
+import type { OdbcProfile, TransactionSettings } from './profile.ts';
 import { readRows } from './reader.ts';
 import type { Session } from './session.ts';
 
@@ -21,19 +21,23 @@ export class OdbcDatabase implements Database {
   readonly #profile: OdbcProfile;
   readonly #catalog: Catalog;
   readonly #readOnly: boolean;
+  readonly #settings: TransactionSettings | undefined;
   #inTransaction = false;
   #commitsAreDurable = false;
 
-  constructor(session: Session, profile: OdbcProfile, readOnly: boolean) {
+  constructor(session: Session, profile: OdbcProfile, readOnly: boolean, settings?: TransactionSettings) {
     this.dialect = { ...profile.dialect, limits: { ...profile.dialect.limits, noNulInText: true } };
     this.#session = session;
     this.#profile = profile;
     this.#catalog = new Catalog(session, profile);
     this.#readOnly = readOnly;
+    this.#settings = settings;
   }
 
   async describeQuery(query: string): Promise<Shape> {
-    return withTableKeys(this, query, await this.#catalog.queryColumns(query));
+    return this.#withSettings(async () =>
+      withTableKeys(this, query, await this.#catalog.queryColumns(query)),
+    );
   }
 
   async *read(query: string, columns: Column[]): Batches {
@@ -51,7 +55,10 @@ export class OdbcDatabase implements Database {
 
   /** Not every engine gives both readings at one instant, so the second serves only to find the offset. */
   async clock(): Promise<SourceClock> {
-    const [local, utc] = (await this.#catalog.select(this.#profile.clock))[0] as [string, string];
+    const [local, utc] = (await this.#withSettings(() => this.#catalog.select(this.#profile.clock)))[0] as [
+      string,
+      string,
+    ];
     const seconds = (text: string) =>
       /^\d+$/.test(text) ? Number(text) : Date.parse(`${text.slice(0, 19)}Z`) / 1000;
     const offset = Math.round((seconds(local) - seconds(utc)) / OFFSET_STEP_SECONDS) * OFFSET_STEP_SECONDS;
@@ -62,11 +69,11 @@ export class OdbcDatabase implements Database {
   }
 
   describeTable(table: TableName): Promise<Table | undefined> {
-    return this.#catalog.describeTable(table);
+    return this.#withSettings(() => this.#catalog.describeTable(table));
   }
 
   listTables(columns: string[]): Promise<ListedTable[]> {
-    return this.#profile.listTables(this.#catalog, columns);
+    return this.#withSettings(() => this.#profile.listTables(this.#catalog, columns));
   }
 
   async alterColumn(table: TableName, change: ColumnChange): Promise<string[] | undefined> {
@@ -95,7 +102,7 @@ export class OdbcDatabase implements Database {
     await this.begin();
     try {
       const rows = await loader.load(batches);
-      await this.#commit();
+      await this.#commitWrites();
       return rows;
     } catch (error) {
       await this.#rollBack();
@@ -105,11 +112,13 @@ export class OdbcDatabase implements Database {
 
   async execute(statement: string): Promise<number> {
     this.#checkWritable();
-    return Math.max((await this.#session.query(statement)).count, 0);
+    const run = async () => Math.max((await this.#session.query(statement)).count, 0);
+    const fits = await this.#settings?.prepareFor(statement, this.#inTransaction);
+    return fits ? this.#withSettings(run, () => this.#commitWrites()) : run();
   }
 
   async select(query: string): Promise<Cell[][]> {
-    return rowsOf(this.read(query, await this.#catalog.resultColumns(query)));
+    return this.#withSettings(async () => rowsOf(this.read(query, await this.#catalog.resultColumns(query))));
   }
 
   async begin(): Promise<void> {
@@ -121,7 +130,7 @@ export class OdbcDatabase implements Database {
   }
 
   async commit(): Promise<void> {
-    await this.#commit();
+    await this.#commitWrites();
     await this.#profile.awaitDurable?.(this.#catalog.select);
   }
 
@@ -132,6 +141,26 @@ export class OdbcDatabase implements Database {
   async #begin(): Promise<void> {
     await this.#session.use((odbc) => odbc.beginTransaction());
     this.#inTransaction = true;
+    await this.#settings?.begin();
+  }
+
+  /** Gives `work` a transaction, if the settings need one. */
+  async #withSettings<T>(work: () => Promise<T>, commit = () => this.#commit()): Promise<T> {
+    if (!this.#settings || this.#inTransaction) return work();
+    try {
+      await this.#begin();
+      const result = await work();
+      await commit();
+      return result;
+    } catch (error) {
+      await this.#rollBack();
+      throw error;
+    }
+  }
+
+  async #commitWrites(): Promise<void> {
+    if (this.#settings) await this.#session.query(this.#settings.beforeCommit);
+    await this.#commit();
   }
 
   async #commit(): Promise<void> {

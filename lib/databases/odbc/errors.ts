@@ -26,14 +26,22 @@ const RULES: { pattern: RegExp; kind: ErrorKind; step?: ConnectionStep }[] = [
 const REFUSING_STATES = /^2[23]/;
 const NO_DRIVER = /^IM00[23]|Can't open lib/;
 
-export function classify(error: unknown, server: string, vendorDriver: string): AgentError {
+export function classify(
+  error: unknown,
+  server: string,
+  vendorDriver: string,
+  adviceFor?: (message: string) => string | undefined,
+): AgentError {
   if (error instanceof AgentError) return error;
   const { state, message } = diagnosticOf(error);
   const said = `${state} ${message}`;
   const { kind = 'terminal', step } = RULES.find(({ pattern }) => pattern.test(said)) ?? {};
+  const own = adviceFor?.(message);
   const advice = NO_DRIVER.test(said)
     ? ` Install ${vendorDriver} and register it in odbcinst.ini. If it has another name there, write that in the URL.`
-    : '';
+    : own
+      ? ` ${own}`
+      : '';
   const details = { cause: error, step, aboutRow: REFUSING_STATES.test(state) };
   return new AgentError(kind, `${server}: ${message} (${state}).${advice}`, details);
 }

@@ -17,9 +17,11 @@ export async function open(connection: Connection, { warn }: OpenOptions): Promi
   for (const [name, value] of Object.entries(profile.environment ?? {})) process.env[name] ??= value;
   const session = await Session.open(loadDriver(profile.title, profile.driver), options, profile.driver);
   try {
-    await runInitSql(connection, (statement) => session.query(statement));
+    const run = (statement: string) => session.query(statement);
+    const settings = await profile.transactionSettings?.(connection, run);
+    if (!settings) await runInitSql(connection, run);
     for (const statement of profile.setup) await session.query(statement);
-    return new OdbcDatabase(session, profile, connection.readOnly);
+    return new OdbcDatabase(session, profile, connection.readOnly, settings);
   } catch (error) {
     await session.close();
     throw error;

@@ -9,6 +9,7 @@ export interface OdbcOptions {
   connectionString: string;
   loginSeconds: number;
   querySeconds: number;
+  adviceFor: (message: string) => string | undefined;
 }
 
 const DEFAULT_LOGIN_SECONDS = 30;
@@ -57,6 +58,7 @@ export function readOptions(
     connectionString: [written, ...added].filter(Boolean).join(';'),
     loginSeconds,
     querySeconds,
+    adviceFor: (message) => profile.adviceFor?.(message, prefix),
   };
 }
 

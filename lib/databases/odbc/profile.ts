@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/model.ts';
 import type { Column, Index, LogicalType } from '../../data/columns.ts';
 import type { ListedTable, Select, Table } from '../database.ts';
 import type { ColumnChange, Dialect, TableName } from '../dialect.ts';
@@ -10,6 +11,15 @@ export interface Server {
   database?: string;
   /** Gives a parameter by its name in lower case. One that is never asked for is named in a warning. */
   parameter: (name: string) => string | undefined;
+}
+
+/** Settings that are made again in each transaction, because a pooler may give each another session. */
+export interface TransactionSettings {
+  begin(): Promise<unknown>;
+  /** Ends a transaction that has written. */
+  readonly beforeCommit: string;
+  /** Called before a statement that may be a user's. True if it can have a transaction of its own. */
+  prepareFor(statement: string, inTransaction: boolean): Promise<boolean>;
 }
 
 /** What the ODBC connector must know of an engine, beyond what ODBC itself tells. */
@@ -27,6 +37,13 @@ export interface OdbcProfile {
   readonly environment?: Record<string, string>;
   /** Statements that run after `init.sql`. */
   readonly setup: string[];
+  /** Where it is given, it also runs `init.sql`. */
+  transactionSettings?(
+    connection: Connection,
+    run: (sql: string) => Promise<unknown>,
+  ): Promise<TransactionSettings>;
+  /** The step that mends what the server has said. */
+  adviceFor?(message: string, prefix: string): string | undefined;
   /** Makes the session's commits wait for the disk. It runs before the first transaction that writes. */
   readonly durableCommits?: string;
   /** Where no setting does: resolves once the commit just made is on disk. */
@@ -44,6 +61,8 @@ export interface OdbcProfile {
   tableColumns?(select: Select, table: TableName): Promise<Pick<Table, 'columns' | 'computed'>>;
   /** As `Table.withoutTransactions`. */
   withoutTransactions?(select: Select, table: TableName): Promise<string | undefined>;
+  /** As `Table.unlogged`. */
+  isUnlogged?(select: Select, table: TableName): Promise<boolean>;
   /** These two are as those of `Database`. */
   alterColumn?(select: Select, table: TableName, change: ColumnChange): Promise<string[] | undefined>;
   unfinishedAlteration?(select: Select, table: TableName): Promise<string[]>;

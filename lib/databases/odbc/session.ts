@@ -65,7 +65,7 @@ export class Session {
     try {
       return (await (this.#running = work(this.#connection))) as T;
     } catch (error) {
-      throw classify(error, server, this.#vendorDriver);
+      throw classify(error, server, this.#vendorDriver, this.#options.adviceFor);
     } finally {
       this.#running = undefined;
     }
