@@ -8,6 +8,8 @@ import type { Reader } from './reader.ts';
 export class Section<Table extends KeyTable> {
   readonly reader: Reader;
   readonly prefix: string;
+  /** The keys that hold where one is not set here. */
+  readonly inherited: Section<Table> | undefined;
   readonly #table: KeyTable;
   readonly #prefixes: string[];
 
@@ -15,6 +17,7 @@ export class Section<Table extends KeyTable> {
   constructor(reader: Reader, table: Table, prefix: string, inherited?: string) {
     this.reader = reader;
     this.prefix = prefix;
+    this.inherited = inherited ? new Section(reader, table, inherited) : undefined;
     this.#table = table;
     this.#prefixes = [prefix, ...(inherited ? [inherited] : [])].map((each) => each && `${each}.`);
   }

@@ -9,6 +9,12 @@ export interface NamedTable {
   schema: string;
   name: string;
   dataset: string;
+  /** The tables whose SELECT would give its rows too, the nearest first. Their masks hold for it. */
+  ancestors?: { schema: string; name: string }[];
+  /** Set for a table with masks: the columns that it had when they were set, in order, and those named since. */
+  vetted?: string[];
+  /** The masked columns that it no longer has. Their masks are not misspelt. */
+  lost?: string[];
 }
 
 export interface FoundTable extends NamedTable {
@@ -17,4 +23,8 @@ export interface FoundTable extends NamedTable {
   keyed: boolean;
   /** Only those that the configuration names. */
   columns: { name: string; quoted: string }[];
+  /** What its queries select, where `*` would give too little or too much. */
+  selectList?: string;
+  /** Set if it is read without its heirs' rows. */
+  only?: true;
 }

@@ -76,6 +76,8 @@ describeWith([needsPostgres], 'whole schemas', () => {
     ['*', { AGENT_WORK_LOG: 2, EVENTS: 1 }],
     ['*, !events', { AGENT_WORK_LOG: 2 }],
     ['events_*', { EVENTS_A: 1 }],
+    ['events_*, !events', { EVENTS_A: 1 }],
+    ['events, events_a', { EVENTS: 1 }],
     ['*.events_a?', { EVENTS_A1: 1 }],
   ])(
     "takes no partition beside its parent, and none of the agent's tables, for %s",
@@ -166,17 +168,6 @@ describeWith([needsPostgres], 'whole schemas', () => {
       'equal',
       'equal',
     ]);
-  });
-
-  it("warns where a table's own mask leaves out a column of the default", async () => {
-    const { agent } = await schema(
-      table('orders'),
-      '*',
-      { mask: 'email:null' },
-      'scenario.s.orders.mask=id:drop',
-    );
-    await agent.attempt();
-    expect(agent.notices()).toContainEqual(expect.stringContaining('email of orders is not masked'));
   });
 
   it('does not double the rows of a table that gets a new key column', async () => {

@@ -1,5 +1,7 @@
+import { indexOfName } from '../../data/columns.ts';
 import { findTokens } from '../../sql-text/tokens.ts';
 import { GENERAL_KEYS } from '../keys/agent-keys.ts';
+import type { columnMask } from '../keys/value-types.ts';
 import type { Dataset, Destination, FileSource, Hook, Mask, QuerySource, TableDataset } from '../model.ts';
 import { Section } from '../section.ts';
 import type { DatasetKeys, Links } from './links.ts';
@@ -38,7 +40,7 @@ function buildLoading(keys: DatasetKeys, name: string, links: Links): Omit<Datas
     loadColumns: keys.get('load.columns'),
     missingFields: keys.get('missing.fields'),
     reconcile: keys.get('reconcile'),
-    masks: buildMasks(keys, destinations),
+    ...buildMasks(keys, destinations),
   };
 }
 
@@ -52,7 +54,8 @@ function buildHooks(keys: DatasetKeys, ending: 'before.sql' | 'after.sql'): Hook
   ];
 }
 
-function buildMasks(keys: DatasetKeys, destinations: Destination[]): Mask[] {
+/** An inherited `mask` holds beside the dataset's own, for the columns that this does not name. */
+function buildMasks(keys: DatasetKeys, destinations: Destination[]): Pick<Dataset, 'masks' | 'unmasked'> {
   const copied = destinations.find((each) => each.kind === 'files' && !each.snowflake);
   if (copied && keys.has('mask') && keys.has('source')) {
     keys.fault(
@@ -60,15 +63,31 @@ function buildMasks(keys: DatasetKeys, destinations: Destination[]): Mask[] {
       `Files go to ${copied.name} byte for byte, so nothing can be masked. Remove that destination.`,
     );
   }
-  return (keys.get('mask') ?? []).map(({ column, method }) => {
-    if (column.toLowerCase() === keys.get('high.watermark.field')?.toLowerCase()) {
-      keys.fault('mask', `${column} is the watermark, whose value is kept in the state. Leave it unmasked.`);
-    }
-    if (method !== 'hash') return { column, method };
-    const key = new Section(keys.reader, GENERAL_KEYS, '').get('mask.key');
-    if (!key) keys.fault('mask', 'A hash needs a key. Set mask.key to a long random text.');
-    return { column, method, key: key ?? '' };
-  });
+  const named = keys.get('mask') ?? [];
+  const names = named.map(({ column }) => ({ name: column }));
+  const defaults = (keys.inherited?.get('mask') ?? []).filter(({ column }) => indexOfName(names, column) < 0);
+  const unmasked = [...named, ...defaults].flatMap(({ column, method }) => (method === 'keep' ? column : []));
+  return {
+    masks: [
+      ...named.flatMap((mask) => buildMask(keys, mask)),
+      ...defaults.flatMap((mask) => buildMask(keys, mask)).map((mask): Mask => ({ ...mask, optional: true })),
+    ],
+    ...(unmasked.length > 0 && { unmasked }),
+  };
+}
+
+function buildMask(keys: DatasetKeys, { column, method }: ReturnType<typeof columnMask.parse>): Mask[] {
+  if (method === 'keep') return [];
+  if (column.toLowerCase() === keys.get('high.watermark.field')?.toLowerCase()) {
+    keys.fault(
+      'mask',
+      `${column} is the watermark, whose value is kept in the state. Leave it unmasked, with ${column}:keep if a default masks it.`,
+    );
+  }
+  if (method !== 'hash') return [{ column, method }];
+  const key = new Section(keys.reader, GENERAL_KEYS, '').get('mask.key');
+  if (!key) keys.fault('mask', 'A hash needs a key. Set mask.key to a long random text.');
+  return [{ column, method, key: key ?? '' }];
 }
 
 function buildFiles(keys: DatasetKeys, links: Links): FileSource | undefined {

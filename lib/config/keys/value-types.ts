@@ -166,11 +166,11 @@ export const columnType: ValueType<{ column: string; type: string }> = {
   },
 };
 
-export const columnMask: ValueType<{ column: string; method: 'hash' | 'null' | 'drop' }> = {
+export const columnMask: ValueType<{ column: string; method: 'hash' | 'null' | 'drop' | 'keep' }> = {
   label: 'column:method',
   parse(value) {
     const [column, method] = pair(value, 'email:hash, phone:null, notes:drop');
-    return { column, method: choice('hash', 'null', 'drop').parse(method) };
+    return { column, method: choice('hash', 'null', 'drop', 'keep').parse(method) };
   },
 };
 

@@ -30,7 +30,8 @@ export function isAgentColumn(name: string): boolean {
   return indexOfName([DELETED_AT, LOADED_AT, LOAD_ID], name) >= 0;
 }
 
-export function masking(shape: Shape, masks: Mask[]): Shaping {
+export function masking(shape: Shape, all: Mask[]): Shaping {
+  const masks = all.filter(({ column, optional }) => !optional || indexOfName(shape.columns, column) >= 0);
   if (masks.length === 0) return { shape, apply: (batch) => batch };
   const byIndex = new Map(masks.map((mask) => [columnNamed(shape, mask.column, 'mask'), mask]));
   const kept = shape.columns.flatMap((column, at) =>

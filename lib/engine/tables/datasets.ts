@@ -1,19 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Action, Dataset, TableDataset, TableSelection } from '../../config/model.ts';
+import type { Action, Dataset, Mask, TableDataset } from '../../config/model.ts';
 import { indexOfName } from '../../data/columns.ts';
-import type { FoundTable, NamedTable } from '../../state/records.ts';
+import type { FoundTable } from '../../state/records.ts';
 import { datasetKey } from '../command-text.ts';
 import { databaseOf } from '../destinations/database-of.ts';
-import { namesOf } from './naming.ts';
+import { isAmong, maskingOf, referringTo, type Defaults } from './overrides.ts';
 import { fillTableName } from './patterns.ts';
-
-type Defaults = Pick<TableSelection, 'defaults' | 'overrides'>;
-
-/** The one of these whose name refers to the table. */
-export function referringTo<T extends { name: string }>(table: NamedTable, named: T[]): T | undefined {
-  const names = [table.dataset, ...namesOf(table)];
-  return names.map((name) => named.find((each) => each.name === name)).find(Boolean);
-}
 
 /** The columns whose presence in a table decides how it is loaded. */
 export function columnsNamedBy({ source, keys, masks, types }: TableDataset): string[] {
@@ -35,7 +27,7 @@ export function datasetOf(table: FoundTable, { defaults, overrides }: Defaults):
   const ownAction = settings.action === defaults.action ? undefined : settings.action;
   const action = ownAction ?? (watermark ? actionFor(settings, table.keyed || keys.length > 0) : 'replace');
 
-  const full = `SELECT * FROM ${table.quoted}`;
+  const full = `SELECT ${table.selectList ?? '*'} FROM ${table.only ? 'ONLY ' : ''}${table.quoted}`;
   return {
     ...settings,
     name: table.dataset,
@@ -44,7 +36,7 @@ export function datasetOf(table: FoundTable, { defaults, overrides }: Defaults):
     replaceIsImplied: action === 'replace' && settings.action !== 'replace',
     keys,
     deletes: action === 'merge' ? settings.deletes : undefined,
-    masks: applicable(settings.masks, defaults.masks),
+    masks: masksOf(table, { defaults, overrides }),
     types: applicable(settings.types, defaults.types),
     source: {
       ...settings.source,
@@ -55,6 +47,15 @@ export function datasetOf(table: FoundTable, { defaults, overrides }: Defaults):
       alwaysFull: settings.source.alwaysFull || !watermark,
     },
   };
+}
+
+/** The masks of the columns that the table has, and all its own, so that a misspelt one fails. */
+export function masksOf(table: FoundTable, settings: Defaults): Mask[] {
+  return maskingOf(table, settings).masks.flatMap(({ optional, ...mask }): Mask[] => {
+    if (isAmong(table.lost ?? [], mask.column)) return [{ ...mask, optional: true }];
+    if (indexOfName(table.columns, mask.column) < 0) return optional ? [] : [mask];
+    return [mask.method === 'drop' ? { ...mask, optional: true } : mask];
+  });
 }
 
 /** With no key, a changed row cannot take the place of its old version, so only `replace` keeps a table true. */

@@ -1,22 +1,22 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Dataset, Scenario, TableSelection } from '../../config/model.ts';
+import type { Dataset, Mask, Scenario, TableSelection } from '../../config/model.ts';
 import { likelyMeant } from '../../config/problems.ts';
 import { indexOfName } from '../../data/columns.ts';
-import { AgentError, isTransient, terminal } from '../../data/errors.ts';
+import { terminal } from '../../data/errors.ts';
 import type { ListedTable } from '../../databases/database.ts';
-import { qualified, type Dialect } from '../../databases/dialect.ts';
+import { qualified } from '../../databases/dialect.ts';
 import { keys, type FoundTable, type NamedTable, type TableList } from '../../state/records.ts';
 import type { Lease } from '../../state/store.ts';
-import { Connections } from '../connections.ts';
 import type { Host } from '../host.ts';
-import { RETRY_DELAYS_MS } from '../retry.ts';
 import { refuseClashes, withoutCopies } from './clashes.ts';
-import { columnsNamedBy, datasetOf, fullLoadNotice, referringTo } from './datasets.ts';
+import { columnsNamedBy, datasetOf, fullLoadNotice, masksOf } from './datasets.ts';
+import { askSource, type Listing, type Notify } from './listing.ts';
+import { knownColumns, MaskGuard } from './mask-guard.ts';
+import { refuseUncopiedNames } from './named.ts';
 import { nameDatasets, namesOf } from './naming.ts';
-import { fillTableName, idOf, selectTables } from './patterns.ts';
-
-type Notify = (type: 'warning' | 'retry', message: string) => void;
+import { isAmong, maskingOf, referringTo } from './overrides.ts';
+import { fillTableName, idOf, type SelectedTable } from './patterns.ts';
+import { selectListOf } from './select-list.ts';
 
 /** A scenario whose `datasets` include those of its tables. */
 export interface Discovered extends Scenario {
@@ -36,15 +36,17 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
       message: host.config.redact(text),
     });
   const warn = (text: string): void => notify('warning', text);
-  const { found: before = [], gone: goneBefore = [] } = (await readList(host, scenario)) ?? {};
-  const earlier = [...before, ...goneBefore];
+  const last = (await readList(host, scenario)) ?? { found: [], gone: [] };
+  const { found: before } = last;
+  const earlier = [...before, ...last.gone];
   const source = await askSource(host, tables, notify);
-  const named = nameDatasets(selectTables(source.all, tables), earlier);
-  const found = withoutCopies(
-    named.map((table) => asFound(table, source.dialect)),
+  const listed = withoutCopies(
+    nameDatasets(source.selected, earlier).map((table) => asFound(table, tables, source)),
     tables,
     source,
   );
+  refuseUncopiedNames(scenario.name, tables, { all: source.all, found: listed });
+  const found = withMasksApplied(scenario, tables, { listed, last, source });
   checkKeys(scenario.name, tables, { found, earlier, all: source.all, warn });
 
   const lastRun = new Map(before.map((table) => [idOf(table), table]));
@@ -54,9 +56,16 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
   }
 
   const present = new Set(found.map(idOf));
-  const gone = earlier.flatMap(({ schema, name, dataset }) =>
-    present.has(idOf({ schema, name })) ? [] : [{ schema, name, dataset }],
-  );
+  const gone = earlier
+    .filter((table) => !present.has(idOf(table)))
+    .map(({ schema, name, dataset, ancestors, vetted, lost }) => ({
+      schema,
+      name,
+      dataset,
+      ...(ancestors && { ancestors }),
+      ...(vetted && { vetted }),
+      ...(lost && { lost }),
+    }));
   for (const { schema, name } of before.filter((table) => !present.has(idOf(table))))
     warn(`${schema}.${name} is no longer among the tables. Its copy and its position are kept.`);
   const discovered = expand(scenario, tables, { found, gone });
@@ -99,43 +108,56 @@ function readList({ state }: Pick<Host, 'state'>, { name }: Scenario): Promise<T
   return state.read(name, keys.tables);
 }
 
-async function askSource(
-  host: Host,
-  { connection, defaults, overrides }: TableSelection,
-  notify: Notify,
-): Promise<{ dialect: Dialect; all: ListedTable[] }> {
-  const warn = (text: string): void => notify('warning', text);
-  const columns = [...new Set([defaults, ...overrides].flatMap(columnsNamedBy))];
-  const connections = new Connections(host.connectors);
-  const cancel = (): void => void connections.close();
-  host.signal?.addEventListener('abort', cancel);
-  try {
-    for (const delays = [...(host.retryDelaysMs ?? RETRY_DELAYS_MS)]; ;) {
-      try {
-        return await connections.withDatabase(connection, { warn }, async (db) => ({
-          dialect: db.dialect,
-          all: await db.listTables(columns),
-        }));
-      } catch (error) {
-        if (!(error instanceof AgentError)) throw error;
-        const message = `Cannot list the tables of the source (${connection.prefix}.url). ${error.message}`;
-        const delay = isTransient(error) ? delays.shift() : undefined;
-        if (delay === undefined)
-          throw new AgentError(error.kind, message, { cause: error, step: error.step });
-        notify('retry', `${message} Trying again in ${delay / 1000} s.`);
-        await sleep(delay, undefined, { signal: host.signal });
-      }
-    }
-  } finally {
-    host.signal?.removeEventListener('abort', cancel);
-    await connections.close();
-  }
+function asFound(
+  table: SelectedTable & NamedTable,
+  { defaults, overrides }: TableSelection,
+  { dialect, stored }: Listing,
+): FoundTable {
+  const { schema, name, dataset, keyed, ancestors, only } = table;
+  const named = [defaults, ...overrides].flatMap(columnsNamedBy);
+  const columns = (stored.get(idOf(table))?.columns.map((column) => column.name) ?? table.columns)
+    .filter((each) => isAmong(named, each))
+    .sort()
+    .map((each) => ({ name: each, quoted: dialect.quote(each) }));
+  const quoted = qualified(dialect, table);
+  return {
+    schema,
+    name,
+    dataset,
+    keyed,
+    columns,
+    quoted,
+    ...(ancestors && { ancestors }),
+    ...(only && { only }),
+  };
 }
 
-function asFound(table: ListedTable & { dataset: string }, dialect: Dialect): FoundTable {
-  const { schema, name, dataset, keyed } = table;
-  const columns = table.columns.toSorted().map((each) => ({ name: each, quoted: dialect.quote(each) }));
-  return { schema, name, dataset, keyed, columns, quoted: qualified(dialect, table) };
+/** Gives each table what it selects, once it is clear that this holds no masked value under another name. */
+function withMasksApplied(
+  { name, datasets }: Scenario,
+  tables: TableSelection,
+  { listed, last, source }: { listed: FoundTable[]; last: TableList; source: Listing },
+): FoundTable[] {
+  const settings = { ...tables, overrides: [...datasets, ...tables.overrides] };
+  const guard = new MaskGuard(name, settings, source.dialect.engine, last, listed);
+  const selected = new Map(source.selected.map((table) => [idOf(table), table]));
+  return listed.map((table) => {
+    const stored = source.stored.get(idOf(table));
+    if (!stored) return table;
+    const masking = maskingOf(table, settings);
+    const own = datasets.find((dataset) => isFor(dataset, table));
+    if (own && !selectsAll(own)) return table;
+    const record = guard.vet(table, stored.columns, masking);
+    const selectList = own
+      ? undefined
+      : selectListOf(source.dialect, selected.get(idOf(table))!, stored, masking.masks);
+    return { ...table, ...record, ...(selectList && { selectList }) };
+  });
+}
+
+/** A query that lists its columns takes no new one. */
+function selectsAll({ source }: Dataset): boolean {
+  return source.kind === 'query' && /\*\s*(,|from\b)/i.test(`${source.full} ${source.delta}`);
 }
 
 /** A key that applies to no table is most likely misspelled. */
@@ -156,27 +178,19 @@ function checkKeys(
     throw terminal(`${key}=${include.join(', ')} leaves no table to load. ${seen}`);
   }
   const isAbsent = (column: string): boolean => noneHas(found, column);
-  const unmasked = defaults.masks.find(({ column }) => isAbsent(column));
+  const seen = earlier.flatMap((table) => [...knownColumns(table), ...(table.lost ?? [])]);
+  const unmasked = defaults.masks.find(({ column }) => isAbsent(column) && !isAmong(seen, column));
   if (unmasked) throw terminal(`${key}.mask names the column ${unmasked.column}, which no table has.`);
   const { watermarkField } = defaults.source;
-  for (const column of columnsNamedBy(defaults).filter(isAbsent)) {
+  for (const column of columnsNamedBy({ ...defaults, masks: [] }).filter(isAbsent)) {
     warn(
       column === watermarkField
         ? unknownWatermark(scenario, column)
         : `A key under ${key} names the column ${column}, which no table has.`,
     );
   }
-  for (const table of found) {
-    const own = referringTo(table, overrides);
-    const masked = own?.masks.map(({ column }) => ({ name: column }));
-    for (const { column } of defaults.masks) {
-      if (masked && indexOfName(table.columns, column) >= 0 && indexOfName(masked, column) < 0)
-        warn(
-          `${column} of ${table.name} is not masked: scenario.${scenario}.${own!.name}.mask takes the place of ${key}.mask.`,
-        );
-    }
-  }
-  const used = new Set([...found, ...earlier].map((table) => referringTo(table, overrides)));
+  const ancestors = found.flatMap((table) => table.ancestors ?? []).map((each) => ({ ...each, dataset: '' }));
+  const used = new Set([...found, ...earlier, ...ancestors].map((table) => referringTo(table, overrides)));
   for (const { name, masks } of overrides.filter((each) => !used.has(each))) {
     const meant = likelyMeant(
       name,
@@ -201,12 +215,24 @@ function expand(scenario: Scenario, tables: TableSelection, tableList: TableList
       );
     }
     const origin = table ?? { schema: '', name: dataset.name.toLowerCase() };
-    return { ...dataset, table: dataset.table && fillTableName(dataset.table, origin) };
+    const masks = [
+      ...dataset.masks,
+      ...(table && dataset.source.kind === 'query' ? defaultMasks(dataset, table, tables) : []),
+    ];
+    return { ...dataset, masks, table: dataset.table && fillTableName(dataset.table, origin) };
   });
   const generated = found
     .filter((table) => !declared.some((dataset) => isFor(dataset, table)))
     .map((table) => datasetOf(table, tables));
   return { ...scenario, datasets: [...declared, ...generated], tableList };
+}
+
+/** The masks of a table hold for a query that takes its place, where that gives their columns. */
+function defaultMasks({ masks, unmasked = [] }: Dataset, table: FoundTable, tables: TableSelection): Mask[] {
+  const decided = [...masks.map(({ column }) => column), ...unmasked];
+  return masksOf(table, tables).flatMap((mask) =>
+    isAmong(decided, mask.column) ? [] : { ...mask, optional: true },
+  );
 }
 
 function isFor({ name }: Dataset, table: FoundTable): boolean {

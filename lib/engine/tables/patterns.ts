@@ -3,6 +3,7 @@ import { terminal } from '../../data/errors.ts';
 import type { ListedTable } from '../../databases/database.ts';
 import type { TableName } from '../../databases/dialect.ts';
 import { doubleQuoted } from '../../databases/sql.ts';
+import type { FoundTable } from '../../state/records.ts';
 
 const PART = /"(?:[^"]|"")+"|[^."]+/.source;
 const PATTERN = new RegExp(`^(?:(${PART})\\.)?(${PART})$`);
@@ -12,24 +13,67 @@ export function idOf({ schema, name }: TableName): string {
   return JSON.stringify([schema, name]);
 }
 
-/** The tables that the patterns ask for, in a fixed order. A partition's rows come with its parent. */
-export function selectTables(
-  all: ListedTable[],
-  { include, exclude }: Pick<TableSelection, 'include' | 'exclude'>,
-): ListedTable[] {
-  const [isIncluded, isExcluded] = [matcher(include), matcher(exclude)];
+type Patterns = Pick<TableSelection, 'include' | 'exclude'>;
+
+export type SelectedTable = ListedTable & Pick<FoundTable, 'ancestors' | 'only'>;
+
+/**
+ * The tables that the patterns ask for, in a fixed order, so that each row comes once. A partition's rows come
+ * with its parent. A parent with an heir that it cannot stand for is read alone, and so is each of its heirs.
+ */
+export function selectTables(all: ListedTable[], { include, exclude }: Patterns): SelectedTable[] {
+  const includes = include.map((pattern) => {
+    const [matches, isName] = [matcher([pattern]), nameIn(pattern) !== undefined];
+    return (table: ListedTable) => matches(table) && (isName || !table.onlyByName);
+  });
+  const isIncluded = (table: ListedTable): boolean => includes.some((matches) => matches(table));
+  const isExcluded = matcher(exclude);
   const byId = new Map(all.map((table) => [idOf(table), table]));
-  const comesWithParent = ({ parent }: ListedTable): boolean => {
-    const table = parent && byId.get(idOf(parent));
-    return table !== undefined && (isIncluded(table) || isExcluded(table) || comesWithParent(table));
+  const parentsOf = ({ parents = [] }: ListedTable): ListedTable[] =>
+    parents.flatMap((parent) => byId.get(idOf(parent)) ?? []);
+  const ancestorsOf = (table: ListedTable): ListedTable[] =>
+    parentsOf(table).flatMap((parent) => [parent, ...ancestorsOf(parent)]);
+  const readAlone = new Set(
+    all
+      .filter((table) => table.extendsParent && (isIncluded(table) || isExcluded(table)))
+      .flatMap(ancestorsOf),
+  );
+
+  /** To exclude a table excludes its partitions, unless a pattern asks for one and not for the table. */
+  const isAskedFor = (table: ListedTable): boolean => {
+    const excluded = table.extendsParent ? [] : ancestorsOf(table).filter(isExcluded);
+    return includes.some((matches) => matches(table) && !excluded.some(matches));
   };
+  const comesWithParent = (table: ListedTable): boolean =>
+    ancestorsOf(table).some((each) => !readAlone.has(each) && isSelected(each));
+  const isSelected = (table: ListedTable): boolean =>
+    !isExcluded(table) && (isAskedFor(table) || parentsOf(table).some(isSelected)) && !comesWithParent(table);
+
   return all
-    .filter((table) => isIncluded(table) && !isExcluded(table))
-    .filter((table) => !AGENT_TABLE.test(table.name) && !comesWithParent(table))
+    .filter((table) => isSelected(table) && !AGENT_TABLE.test(table.name))
+    .map((table): SelectedTable => {
+      const ancestors = ancestorsOf(table).map(({ schema, name }) => ({ schema, name }));
+      return {
+        ...table,
+        ...(ancestors.length > 0 && { ancestors }),
+        ...(readAlone.has(table) && { only: true }),
+      };
+    })
     .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
 }
 
-function matcher(patterns: string[]): (table: ListedTable) => boolean {
+/** What a pattern names, if it has no wildcard. */
+export function nameIn(pattern: string): TableName | undefined {
+  const [schema, name] = partsOf(pattern);
+  if ([schema ?? '', name].some((part) => !part.startsWith('"') && /[*?]/.test(part))) return undefined;
+  return { schema: schema && unquoted(schema.trim()), name: unquoted(name.trim()) };
+}
+
+function unquoted(part: string): string {
+  return part.startsWith('"') ? part.slice(1, -1).replaceAll('""', '"') : part;
+}
+
+export function matcher(patterns: string[]): (table: ListedTable) => boolean {
   const tests = patterns.map((pattern) => {
     const [schema, name] = partsOf(pattern);
     const [inSchema, isNamed] = [schema === undefined ? undefined : partMatcher(schema), partMatcher(name)];
@@ -64,8 +108,7 @@ export function fillTableName(pattern: string, { schema, name }: Required<TableN
   const parts = partsOf(pattern).flatMap((part) => {
     if (part === undefined) return [];
     const isQuoted = part.startsWith('"');
-    const bare = isQuoted ? part.slice(1, -1).replaceAll('""', '"') : part;
-    const filled = bare.replace(token, (use) => (use.toUpperCase() === '{TABLE}' ? name : schema));
+    const filled = unquoted(part).replace(token, (use) => (use.toUpperCase() === '{TABLE}' ? name : schema));
     return isQuoted || /[."`[]|^\s|\s$/.test(filled) ? doubleQuoted(filled) : filled;
   });
   return parts.join('.');
