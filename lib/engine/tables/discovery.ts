@@ -39,7 +39,7 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
   const last = (await readList(host, scenario)) ?? { found: [], gone: [] };
   const { found: before } = last;
   const earlier = [...before, ...last.gone];
-  const source = await askSource(host, tables, notify);
+  const source = await askSource(host, scenario.name, tables, notify);
   const listed = withoutCopies(
     nameDatasets(source.selected, earlier).map((table) => asFound(table, tables, source)),
     tables,

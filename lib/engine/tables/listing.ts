@@ -7,6 +7,7 @@ import { listColumns, type StoredColumns } from '../../databases/table-list.ts';
 import { Connections } from '../connections.ts';
 import type { Host } from '../host.ts';
 import { RETRY_DELAYS_MS } from '../retry.ts';
+import { storeMemory } from '../store-memory.ts';
 import { columnsNamedBy } from './datasets.ts';
 import { withNamed } from './named.ts';
 import { idOf, selectTables, type SelectedTable } from './patterns.ts';
@@ -22,10 +23,15 @@ export interface Listing {
   stored: Map<string, StoredColumns>;
 }
 
-export async function askSource(host: Host, tables: TableSelection, notify: Notify): Promise<Listing> {
+export async function askSource(
+  host: Host,
+  scenario: string,
+  tables: TableSelection,
+  notify: Notify,
+): Promise<Listing> {
   const { connection } = tables;
   const warn = (text: string): void => notify('warning', text);
-  const connections = new Connections(host.connectors);
+  const connections = new Connections(host.connectors, { memory: storeMemory(host.state, scenario) });
   const cancel = (): void => void connections.close();
   host.signal?.addEventListener('abort', cancel);
   try {
