@@ -1,7 +1,7 @@
 import type { Batches, PackedBatch, RowBatch } from '../data/batch.ts';
 import type { Cell, Column, Shape } from '../data/columns.ts';
 import type { RowLayout } from '../data/row-layout.ts';
-import type { ColumnChange, Dialect, TableName } from './dialect.ts';
+import type { ColumnChange, Dialect, TableName, TargetName } from './dialect.ts';
 import type { FileCopier } from './file-copier.ts';
 import type { ListedTable } from './table-list.ts';
 
@@ -109,7 +109,7 @@ export interface SourceClock {
 
 export interface Table extends Shape {
   /** As the database spells it. */
-  name: TableName;
+  name: TargetName;
   /** Columns that the database computes, and that therefore take no value. */
   computed: string[];
   /** Identity columns that take a value in an insert, but not in an update. */

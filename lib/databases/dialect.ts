@@ -19,6 +19,11 @@ export interface TableName {
   name: string;
 }
 
+export interface TargetName extends TableName {
+  /** Set if the rows of tables that inherit from it are not meant. */
+  only?: boolean;
+}
+
 /** How one engine differs from the others: plain values, and pure functions that write SQL. */
 export interface Dialect {
   readonly engine: Engine;
@@ -146,16 +151,19 @@ export interface StagedChange {
   newestBy?: string[];
   /** The keys include the target's primary key, so each row can be looked up. */
   byPrimaryKey?: boolean;
-  /** The keys whose source ignores case, so that another spelling is the same key. */
-  caselessKeys?: string[];
-  /** The keys in which the target ignores case. */
-  caselessInTarget?: string[];
+  /** Each key's column in the source and in the target. */
+  keyColumns?: { from: Column; to: Column }[];
   /** Columns that take a value in an insert, but not in an update. */
   insertOnly?: string[];
 }
 
 export function qualified(dialect: Pick<Dialect, 'quote'>, { schema, name }: TableName): string {
   return schema === undefined ? dialect.quote(name) : `${dialect.quote(schema)}.${dialect.quote(name)}`;
+}
+
+/** As `qualified`, where the table is read, updated or deleted from. */
+export function ownRows(dialect: Pick<Dialect, 'quote'>, table: TargetName): string {
+  return `${table.only ? 'ONLY ' : ''}${qualified(dialect, table)}`;
 }
 
 /** For messages. */

@@ -101,13 +101,17 @@ export interface StagedParts {
   assignments: string[];
 }
 
-export function stagedParts(dialect: Quoting, change: StagedChange): StagedParts {
+/** An expression that must be equal too, where `=` alone would take two keys for one. `reference` is the key's column. */
+export type KeyDetail = (key: string, reference: string) => string | undefined;
+
+export function stagedParts(dialect: Quoting, change: StagedChange, detail?: KeyDetail): StagedParts {
   const { quote } = dialect;
   const { columns, keys } = change;
+  const [inTarget, inStaging] = ['t.', 's.'].map((alias) => keyTerms(dialect, keys, alias, detail));
   return {
     target: qualified(dialect, change.target),
-    rows: newestRows(dialect, change),
-    match: keys.map((key) => `t.${quote(key)} = s.${quote(key)}`).join(' AND '),
+    rows: newestRows(dialect, change, detail),
+    match: inTarget!.map((term, at) => `${term} = ${inStaging![at]}`).join(' AND '),
     names: nameList(dialect, columns),
     values: nameList(dialect, columns, 's'),
     assignments: columns
@@ -137,8 +141,8 @@ export function rowsDiffer(
 }
 
 /** `applyStaged` for engines that have the standard's MERGE. */
-export function standardMerge(dialect: Quoting, change: StagedChange): string[] {
-  const { target, rows, match, names, values, assignments } = stagedParts(dialect, change);
+export function standardMerge(dialect: Quoting, change: StagedChange, detail?: KeyDetail): string[] {
+  const { target, rows, match, names, values, assignments } = stagedParts(dialect, change, detail);
   if (change.action === 'insert') return [`INSERT INTO ${target} (${names}) SELECT ${values} FROM ${rows} s`];
   if (change.action === 'delete') {
     const staging = qualified(dialect, change.staging);
@@ -153,7 +157,15 @@ export function standardMerge(dialect: Quoting, change: StagedChange): string[] 
     : [`MERGE INTO ${target} t USING ${rows} s ON (${match}) ${clauses.join(' ')}`];
 }
 
-function newestRows(dialect: Quoting, { staging, columns, keys, newestBy }: StagedChange): string {
+function keyTerms({ quote }: Quoting, keys: string[], alias: string, detail?: KeyDetail): string[] {
+  return keys.flatMap((key) => [alias + quote(key), detail?.(key, alias + quote(key)) ?? []].flat());
+}
+
+function newestRows(
+  dialect: Quoting,
+  { staging, columns, keys, newestBy }: StagedChange,
+  detail?: KeyDetail,
+): string {
   const table = qualified(dialect, staging);
   if (!newestBy?.length || keys.length === 0) return table;
   const names = nameList(dialect, columns);
@@ -162,6 +174,6 @@ function newestRows(dialect: Quoting, { staging, columns, keys, newestBy }: Stag
   const order = newestBy
     .map((name) => dialect.quote(name))
     .map((name) => `CASE WHEN ${name} IS NULL THEN 1 ELSE 0 END, ${name} DESC`);
-  const numbering = `ROW_NUMBER() OVER (PARTITION BY ${nameList(dialect, keys)} ORDER BY ${order.join(', ')})`;
+  const numbering = `ROW_NUMBER() OVER (PARTITION BY ${keyTerms(dialect, keys, '', detail).join(', ')} ORDER BY ${order.join(', ')})`;
   return `(SELECT ${names} FROM (SELECT ${names}, ${numbering} AS ${place} FROM ${table}) n WHERE ${place} = 1)`;
 }

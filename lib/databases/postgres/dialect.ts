@@ -1,5 +1,12 @@
 import type { Column, LogicalType } from '../../data/columns.ts';
-import { qualified, type ColumnChange, type Dialect, type StagedChange, type TableName } from '../dialect.ts';
+import {
+  ownRows,
+  qualified,
+  type ColumnChange,
+  type Dialect,
+  type StagedChange,
+  type TableName,
+} from '../dialect.ts';
 import {
   belowEveryNumber,
   columnDefinition,
@@ -130,9 +137,10 @@ function applyStaged(change: StagedChange, hasMerge: boolean): string[] {
 }
 
 function stagedStatements(change: StagedChange, hasMerge: boolean): string[] {
-  const { target, match, names, values } = stagedParts(quoting, change);
+  const { match, names, values } = stagedParts(quoting, change);
+  const target = ownRows(quoting, change.target);
   const rows = newestRows(change);
-  const insert = `INSERT INTO ${target} (${names}) OVERRIDING SYSTEM VALUE SELECT ${values} FROM ${rows} s`;
+  const insert = `INSERT INTO ${tableName(change.target)} (${names}) OVERRIDING SYSTEM VALUE SELECT ${values} FROM ${rows} s`;
   if (change.action === 'insert') return [insert];
 
   const staging = tableName(change.staging);
@@ -141,9 +149,10 @@ function stagedStatements(change: StagedChange, hasMerge: boolean): string[] {
   if (change.action === 'delete')
     return [...prepare, `DELETE FROM ${target} t USING ${staging} s WHERE ${match}`];
 
-  const { columns, keys, caselessInTarget = [], insertOnly = [] } = change;
+  const { columns, keys, keyColumns = [], insertOnly = [] } = change;
   // A key that the table takes for equal may have a new spelling.
-  const updated = columns.filter((name) => !keys.includes(name) || caselessInTarget.includes(name));
+  const caseless = keyColumns.filter(({ to }) => to.ignoresCase).map(({ to }) => to.name);
+  const updated = columns.filter((name) => !keys.includes(name) || caseless.includes(name));
   const set = updated
     .filter((name) => !insertOnly.includes(name))
     .map((name) => `${doubleQuoted(name)} = s.${doubleQuoted(name)}`)

@@ -146,8 +146,7 @@ export function stagedChange({ action }: Change, mapping: Mapping, staging: Tabl
     keys,
     newestBy,
     byPrimaryKey,
-    caselessKeys: keyPairs.filter(({ from }) => from.ignoresCase).map(({ to }) => to.name),
-    caselessInTarget: keyPairs.filter(({ to }) => to.ignoresCase).map(({ to }) => to.name),
+    keyColumns: keyPairs,
     insertOnly: mapping.insertOnly,
   };
 }
