@@ -3,6 +3,8 @@ export interface TableList {
   found: FoundTable[];
   /** Those of earlier runs, whose names no other table may take. */
   gone: NamedTable[];
+  /** The `!` patterns with no wildcard that matched a table. */
+  excluded?: string[];
 }
 
 export interface NamedTable {

@@ -49,6 +49,20 @@ describeWith([needsPostgres], 'what tables finds on PostgreSQL', () => {
     expect([await stop(), copied()]).toEqual([expect.stringContaining(message), {}]);
   });
 
+  it('stops when an excluded table may have been renamed', async () => {
+    const source = await server.createDatabase();
+    await source.sql(`${TABLE_AND_VIEW} create table pay as table t`);
+    const { agent, stop, set, copied } = toFiles(source, '*, !pay');
+    await agent.run();
+    await source.sql('alter table pay rename to wages');
+    expect([await stop(), await stop()]).toEqual(
+      Array(2).fill(expect.stringContaining('pay has gone, and public.wages')),
+    );
+    set('tables', '*, !wages');
+    await agent.run();
+    expect(Object.keys(copied())).toEqual(['T']);
+  });
+
   const FAMILY = `create table city (id int primary key, code text); insert into city values (1, 'a');
     create table capital (state text) inherits (city); insert into capital values (2, 'b', 'X');
     create table town () inherits (city); insert into town values (3, 'c');

@@ -12,7 +12,7 @@ import { refuseClashes, withoutCopies } from './clashes.ts';
 import { columnsNamedBy, datasetOf, fullLoadNotice, masksOf } from './datasets.ts';
 import { askSource, type Listing, type Notify } from './listing.ts';
 import { knownColumns, MaskGuard } from './mask-guard.ts';
-import { refuseUncopiedNames } from './named.ts';
+import { refuseUncopiedNames, trackExclusions } from './named.ts';
 import { nameDatasets, namesOf } from './naming.ts';
 import { isAmong, maskingOf, referringTo } from './overrides.ts';
 import { fillTableName, idOf, type SelectedTable } from './patterns.ts';
@@ -46,6 +46,7 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
     source,
   );
   refuseUncopiedNames(scenario.name, tables, { all: source.all, found: listed });
+  const exclusions = trackExclusions(scenario.name, tables, { all: source.all, found: listed, last });
   const found = withMasksApplied(scenario, tables, { listed, last, source });
   checkKeys(scenario.name, tables, { found, earlier, all: source.all, warn });
 
@@ -68,7 +69,7 @@ export async function withTables(host: Host, scenario: Discovered): Promise<Disc
     }));
   for (const { schema, name } of before.filter((table) => !present.has(idOf(table))))
     warn(`${schema}.${name} is no longer among the tables. Its copy and its position are kept.`);
-  const discovered = expand(scenario, tables, { found, gone });
+  const discovered = expand(scenario, tables, { found, gone, ...exclusions });
   refuseClashes(discovered, found);
   return discovered;
 }

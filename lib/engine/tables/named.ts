@@ -3,7 +3,8 @@ import type { TableSelection } from '../../config/model.ts';
 import { likelyMeant } from '../../config/problems.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, ListedTable } from '../../databases/database.ts';
-import type { FoundTable } from '../../state/records.ts';
+import { displayName } from '../../databases/dialect.ts';
+import type { FoundTable, TableList } from '../../state/records.ts';
 import { idOf, matcher, nameIn } from './patterns.ts';
 
 /** Adds what is named but is not in the list of tables, such as a view. */
@@ -63,4 +64,23 @@ export function refuseUncopiedNames(
         'grant the right to read it, or remove it.',
     );
   }
+}
+
+/** Gives the excluded names that the source has. One that goes just as a new table comes may have been renamed. */
+export function trackExclusions(
+  scenario: string,
+  { exclude }: TableSelection,
+  { all, found, last }: { all: ListedTable[]; found: FoundTable[]; last: TableList },
+): Pick<TableList, 'excluded'> {
+  const excluded = exclude.filter((pattern) => nameIn(pattern) && all.some(matcher([pattern])));
+  const lost = exclude.find((pattern) => last.excluded?.includes(pattern) && !excluded.includes(pattern));
+  const known = new Set([...last.found, ...last.gone].map(idOf));
+  const added = found.filter((table) => !known.has(idOf(table))).map(displayName);
+  if (lost !== undefined && added.length > 0) {
+    throw terminal(
+      `The excluded table ${lost} has gone, and ${added.join(', ')} would now be copied. In scenario.${scenario}.tables, ` +
+        `change !${lost} to its new name, or remove it if it was not renamed.`,
+    );
+  }
+  return excluded.length > 0 ? { excluded } : {};
 }
