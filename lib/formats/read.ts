@@ -16,6 +16,9 @@ export { timeInOurName } from './reading/table.ts';
 export { sidecarNames } from './text/sidecar-names.ts';
 export type { RejectedRow, SourceFile };
 
+/** Holds the indexes of the columns for which a row's record has no field, such as `1,4`. NULL if it has them all. */
+export const MISSING_FIELDS: Column = { name: '(missing fields)', type: { kind: 'text' }, nullable: true };
+
 export interface ReadOptions {
   /** Those of the table, if it exists. A column of the file that matches one takes its name and type. */
   targetColumns?: Column[];
@@ -23,8 +26,8 @@ export interface ReadOptions {
   records?: string;
   /** A workbook's sheet of this name is the one to read. */
   dataset?: string;
-  /** The rows will take the place of the table's rows with the same key. */
-  overwrites?: boolean;
+  /** If the format lets a record lack a field, the last column is to be `MISSING_FIELDS`. */
+  listsMissing?: boolean;
   /** Columns that will be created as text, so that their values stay as they are spelled. */
   textColumns?: string[];
   warn: (message: string) => void;
@@ -60,7 +63,6 @@ export async function readRows(
     hiddenColumns: options.hiddenColumns,
     records: options.records ?? textParameter(settings, 'records'),
     dataset: options.dataset,
-    overwrites: options.overwrites,
     warn(message) {
       if (!warned.has(message)) options.warn(message);
       warned.add(message);
@@ -79,9 +81,10 @@ export async function readRows(
     const conventions = new Conventions(table, reading);
     const columns = await columnsOf(table, reading, conventions, options.textColumns ?? []);
     const rows = new TypedRows(table, columns, conventions, reading, options.reject);
+    const listsMissing = Boolean(options.listsMissing && table.sparse && table.names.length > 0);
     return {
-      columns,
-      batches: rows.batches(),
+      columns: listsMissing ? [...columns, MISSING_FIELDS] : columns,
+      batches: rows.batches(listsMissing),
       locate: (row) => locate(table, row, rows.rejectedRows),
       close,
     };

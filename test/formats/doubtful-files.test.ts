@@ -329,15 +329,6 @@ describe.each([';', '\t', '|'])('more of %j than there may be columns', (mark) =
   });
 });
 
-it('names the keys that some JSON records lack, where the rows overwrite others', async () => {
-  const content = '[{"id": 1, "city": "Oslo", "note": null, "extra": 1}, {}, {"id": 2, "note": "x"}]';
-  const targetColumns = columnsOf({ id: 'integer', city: 'text', note: 'text' });
-  expect((await read('f.json', content, { targetColumns, overwrites: true })).warnings).toEqual([
-    expect.stringContaining('some records lack city, so'),
-  ]);
-  expect((await read('f.json', content, { targetColumns })).warnings).toEqual([]);
-});
-
 it('counts one field in the singular', async () => {
   await expect(read('f.csv', 'a,b\n1,2\n3\n')).rejects.toThrow(
     'the row has 1 field, and the file has 2 columns',

@@ -14,6 +14,7 @@ import { referencedAt } from '../grouping.ts';
 import { nowOf, type Job, type Setting } from '../job.ts';
 import { unfitRows, type UnfitRow } from '../rejects/unfit.ts';
 import { lastExtractToken, tokensOf, watermarkToken } from '../tokens.ts';
+import { overwritesRows, sparingMissingFields, withMissingFields } from './missing-fields.ts';
 
 /** Runs the steps that read the source, and remembers if one failed, so that the report blames the right side. */
 export class Blame {
@@ -56,9 +57,20 @@ export async function withRows<T>(
   const { file, settings, blame } = parsing;
   const targetColumns = await blame.source(withZoneKept(parsing, await target.columns?.()));
   const warn = (message: string): void => job.notify('warning', message, destination.name);
-  const { unfit, ...leniency } = unfitRows(job.dataset, destination);
+  const { unfit, reject, hiddenColumns } = unfitRows(job.dataset, destination);
+  const listsMissing = target.columns !== undefined && overwritesRows(job.dataset);
+  const leniency = {
+    hiddenColumns,
+    reject: reject && listsMissing ? sparingMissingFields(job.dataset, reject, unfit) : reject,
+  };
   const rows = await blame.source(
-    readRows(file, settings, { targetColumns, ...readOptionsOf(job.dataset), warn, ...leniency }),
+    readRows(file, settings, {
+      targetColumns,
+      ...readOptionsOf(job.dataset),
+      warn,
+      listsMissing,
+      ...leniency,
+    }),
   );
   const columns = rows.columns.map((column) =>
     targetColumns?.includes(column) ? asForeign(column) : column,
@@ -85,17 +97,9 @@ export async function withRows<T>(
 }
 
 /** What a dataset's keys say about reading its files. */
-export function readOptionsOf({
-  name,
-  types,
-  action,
-}: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns' | 'overwrites'> {
+export function readOptionsOf({ name, types }: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns'> {
   const textual = types.filter(({ type }) => /char|text|string|clob/i.test(type));
-  return {
-    dataset: name,
-    textColumns: textual.map(({ column }) => column),
-    overwrites: action === 'merge' || action === 'update',
-  };
+  return { dataset: name, textColumns: textual.map(({ column }) => column) };
 }
 
 /** If a table with no zones decided the watermark's type, the source would get it back with none, and misread it. */
@@ -133,18 +137,20 @@ export interface RowLoad {
 /** Gives false if there were no rows and the destination was left alone. The position moves on either way. */
 export async function deliverRows(
   job: Job,
-  { target, checkpoint, report }: Delivery,
-  load: RowLoad,
+  delivery: Delivery,
+  { locate, skipsEmpty, ...given }: RowLoad,
 ): Promise<boolean> {
-  const { content, next, locate, unfit } = load;
+  const { target, checkpoint, report } = delivery;
+  const load = await withMissingFields(job, delivery, given);
+  const { content, next, unfit } = load;
   const { empty, rows } = await peek(load.rows);
-  const wantsEmpty = (job.scenario.emptyDatasets || job.dataset.action === 'replace') && !load.skipsEmpty;
+  const wantsEmpty = (job.scenario.emptyDatasets || job.dataset.action === 'replace') && !skipsEmpty;
   if (empty && unfit.length === 0 && (!wantsEmpty || content.shape.columns.length === 0)) {
     await checkpoint.save({ value: await next() });
     return false;
   }
   try {
-    report.rowsLoaded += await target.deliver({ checkpoint, content, rows, next, unfit });
+    report.rowsLoaded += await target.deliver({ ...load, checkpoint, rows });
     return true;
   } catch (error) {
     if (!(error instanceof RefusedRow) || !locate) throw error;

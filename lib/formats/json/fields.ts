@@ -12,8 +12,6 @@ export class Field {
   follower: Field | undefined;
   /** The number of the reading that found the value. */
   reading = 0;
-  /** How many of the records that were read had this key. */
-  uses = 0;
   kind: Kind = 'null';
   start = 0;
   end = 0;
@@ -72,7 +70,6 @@ export class Fields {
       if (this.isInRecord(field))
         throw new BadFile(this.#place(line), `the key ${field.name} comes twice in one record`);
       field.reading = this.#readings;
-      field.uses++;
       scanner.expect(':');
       field.readValue(scanner);
     }

@@ -1,5 +1,4 @@
 import { BACKSLASH } from '../../data/batch.ts';
-import { shortened } from '../../data/wording.ts';
 import type { ByteWriter } from '../byte-writer.ts';
 import { matchNames } from '../reading/names.ts';
 import { RowGatherer, putEscaped } from '../reading/row-gatherer.ts';
@@ -11,7 +10,6 @@ import { findPath } from './wrapper.ts';
 const QUOTE = 0x22;
 const SLASH = 0x2f;
 const LETTER_U = 0x75;
-const KEYS_SHOWN_LENGTH = 200;
 
 export async function openTable(reading: Reading): Promise<Table> {
   const path = await findPath(reading);
@@ -22,21 +20,10 @@ export async function openTable(reading: Reading): Promise<Table> {
     readRecords(reading, path, { read: (scanner, line) => fields.readRecord(scanner, line), use });
 
   // Any record may bring a new key, so the columns take a pass of their own.
-  let recordCount = 0;
-  for await (const _ of records(() => {
-    if (!fields.isEmpty) recordCount++;
-    return false;
-  }));
+  for await (const _ of records(() => false));
   const names = fields.all.map(({ name }) => name);
   const hints = fields.all.map(({ hint }) => hint);
   const targets = matchNames(names, reading.targetColumns);
-  const patchy = names.filter((_, index) => targets[index] && fields.all[index]!.uses < recordCount);
-  if (reading.overwrites && patchy.length > 0) {
-    reading.warn(
-      `${reading.file.name}: some records lack ${shortened(patchy.join(', '), KEYS_SHOWN_LENGTH)}, so their rows ` +
-        'get NULL there, whatever the table held. To keep a value, give its key in every record.',
-    );
-  }
   // In our files a string in a JSON column holds a document. In others it is the document.
   const quotesStrings = targets.map(
     (target, index) => !ours && (target ? target.type.kind === 'json' : hints[index] === 'json'),
@@ -52,7 +39,7 @@ export async function openTable(reading: Reading): Promise<Table> {
       for (let column = 0; column < names.length; column++) {
         const field = fields.all[column]!;
         if (fields.isInRecord(field)) addValue(rows, bytes, field, quotesStrings[column]!);
-        else rows.addCell(null);
+        else rows.addMissing(column);
       }
       rows.endRow(line);
       return rows.isFull;
@@ -60,7 +47,7 @@ export async function openTable(reading: Reading): Promise<Table> {
     for await (const _ of pauses) yield rows.take();
     yield rows.take();
   }
-  return { names, ours, hints, decimalMark: 'point', scan, place };
+  return { names, ours, hints, sparse: true, decimalMark: 'point', scan, place };
 }
 
 /** A string gives its content, and any other value its own text. */

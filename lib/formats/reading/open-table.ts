@@ -120,9 +120,9 @@ function joinTables(first: Table, names: string[], open: OpenEntry): Table {
           `its columns differ from those of ${names[0]}. Pack one table an archive`,
         );
       }
-      for await (const { batch, positions } of table.scan(numeric)) {
+      for await (const { positions, ...rest } of table.scan(numeric)) {
         current = table;
-        yield { batch, positions: positions.map((position) => index * POSITIONS_A_FILE + position) };
+        yield { ...rest, positions: positions.map((position) => index * POSITIONS_A_FILE + position) };
       }
       table.hints?.forEach((hint, column) => (hints[column] ??= hint));
       // Thousands of workbooks would otherwise each keep a file open.

@@ -14,6 +14,7 @@ export class RowGatherer {
   /** A cell may be written here as a batch holds it, and then ended. */
   output = new ByteWriter(CAPACITY);
   #positions: number[] = [];
+  #missing: (number[] | undefined)[] = [];
 
   add(cells: readonly Cell[], position: number): void {
     for (const cell of cells) this.addCell(cell);
@@ -25,6 +26,12 @@ export class RowGatherer {
     else if (cell.length > SHORT_TEXT || !putPlainAscii(cell, this.output))
       this.output.write(encodeCell(cell));
     this.endCell();
+  }
+
+  /** A NULL for a field that the record does not have. */
+  addMissing(column: number): void {
+    (this.#missing[this.#positions.length] ??= []).push(column);
+    this.addCell(null);
   }
 
   endCell(): void {
@@ -41,9 +48,11 @@ export class RowGatherer {
   }
 
   take(): PlacedBatch {
-    const placed = { batch: new RowBatch(this.output.written()), positions: this.#positions };
+    const batch = new RowBatch(this.output.written());
+    const placed = { batch, positions: this.#positions, missing: this.#missing };
     this.output = new ByteWriter(CAPACITY);
     this.#positions = [];
+    this.#missing = [];
     return placed;
   }
 }

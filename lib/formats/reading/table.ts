@@ -21,7 +21,6 @@ export interface Reading {
   hiddenColumns?: string[];
   records?: string;
   dataset?: string;
-  overwrites?: boolean;
   warn: (message: string) => void;
   /** Copies bytes to a temporary file that lasts until the rows are closed. */
   spool: (bytes: Bytes) => Promise<Spool>;
@@ -44,6 +43,8 @@ export interface Table {
   spellsPoints?: (column: number) => boolean;
   /** The empty string is this file's way to leave a cell out. */
   blankIsNull?: boolean;
+  /** Each record names its own fields, and so may lack some. */
+  sparse?: boolean;
   /** Numbers were doubles, and may end in noise. */
   doubles?: boolean;
   /**
@@ -62,6 +63,8 @@ export interface PlacedBatch {
   batch: RowBatch;
   /** For each row, its line or row number in the file. */
   positions: number[];
+  /** By position in the batch, for the records that lack a field: the columns that are NULL for that reason. */
+  missing?: (number[] | undefined)[];
 }
 
 /** A fault of the file, whose message already says where. */

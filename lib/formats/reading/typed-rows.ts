@@ -1,3 +1,4 @@
+import { appendColumns } from '../../data/batch-columns.ts';
 import { BatchEdit } from '../../data/batch-edit.ts';
 import { decodeCell, encodeCell, type Batches, type RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column, type LogicalType } from '../../data/columns.ts';
@@ -18,6 +19,8 @@ export interface RejectedRow {
   reason: string;
   /** The number of good rows before it. */
   rowsBefore: number;
+  /** The names of the fields that its record lacks. */
+  missing?: string[];
 }
 
 export type Reject = (row: RejectedRow) => void;
@@ -56,12 +59,13 @@ export class TypedRows {
     });
   }
 
-  async *batches(): Batches {
+  /** `listsMissing` ends each row with a cell for `MISSING_FIELDS`. */
+  async *batches(listsMissing: boolean): Batches {
     const types = this.#columns.map(({ type }) => type);
     for (let done = 0; ;) {
       try {
         for await (const placed of skipRows(this.#table.scan(types.map(isNumeric)), done)) {
-          const batch = this.#convert(placed, done);
+          const batch = this.#convert(placed, done, listsMissing);
           done += placed.batch.rowCount;
           if (batch.rowCount > 0) yield batch;
         }
@@ -73,7 +77,7 @@ export class TypedRows {
     }
   }
 
-  #convert(placed: PlacedBatch, firstRow: number): RowBatch {
+  #convert(placed: PlacedBatch, firstRow: number, listsMissing: boolean): RowBatch {
     const checks = this.#columns.map(({ type }, column) => this.#conventions.watchfulCheckFor(column, type));
     const shortcuts = this.#columns.map(({ type }) => this.#conventions.shortcutFor(type));
     const faults = new Map<number, Pick<RejectedRow, 'columns' | 'column' | 'reason'>>();
@@ -98,9 +102,13 @@ export class TypedRows {
     for (const [row, fault] of faults) {
       const rowsBefore = firstRow + row - this.rejectedRows.length;
       this.rejectedRows.push(firstRow + row);
-      this.#reject!({ ...fault, cells: converted.slice(row, row + 1).rows()[0]!, rowsBefore });
+      const missing = placed.missing?.[row]?.map((column) => this.#columns[column]!.name);
+      this.#reject!({ ...fault, cells: converted.slice(row, row + 1).rows()[0]!, rowsBefore, missing });
     }
-    return faults.size === 0 ? converted : converted.filter((row) => !faults.has(row));
+    const all = listsMissing
+      ? appendColumns(converted, (row) => [placed.missing?.[row]?.join() ?? null])
+      : converted;
+    return faults.size === 0 ? all : all.filter((row) => !faults.has(row));
   }
 }
 
@@ -154,9 +162,11 @@ export async function* skipRows(
 ): AsyncIterable<PlacedBatch> {
   let left = count;
   for await (const placed of batches) {
-    const { batch, positions } = placed;
+    const { batch, positions, missing } = placed;
     if (left < batch.rowCount) {
-      yield left === 0 ? placed : { batch: batch.slice(left), positions: positions.slice(left) };
+      yield left === 0
+        ? placed
+        : { batch: batch.slice(left), positions: positions.slice(left), missing: missing?.slice(left) };
     }
     left = Math.max(0, left - batch.rowCount);
   }

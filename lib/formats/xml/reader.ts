@@ -17,7 +17,8 @@ interface Element {
 interface Field {
   name: string;
   isList?: boolean;
-  value(element: Element): Cell;
+  /** Undefined if the element lacks the field. */
+  value(element: Element): Cell | undefined;
 }
 
 /** About what an element takes in memory beside its text. */
@@ -78,7 +79,9 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
         if ((rowBytes += ELEMENT_BYTES) > LIMITS.rowBytes) throw new BadFile(place(rowLine), ROW_TOO_LARGE);
         addText(element, text);
         const cells = open.length === 0 ? fields.map((field) => field.value(element)) : [];
-        if (cells.some((cell) => cell !== null)) rows.add(cells, rowLine);
+        if (!cells.some(Boolean)) return;
+        cells.forEach((cell, column) => (cell === undefined ? rows.addMissing(column) : rows.addCell(cell)));
+        rows.endRow(rowLine);
       },
     });
     for await (const _ of pauses) if (rows.isFull) yield rows.take();
@@ -89,6 +92,7 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
   return {
     names: fields.map(({ name }) => name),
     ours: false,
+    sparse: true,
     hints,
     decimalMark: 'probably point',
     scan,
@@ -100,7 +104,7 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
 function fieldsOf(outline: Outline, prefix: string[]): Field[] {
   const fields: Field[] = [...outline.attributes].map((name) => ({
     name: [...prefix, name].join('_'),
-    value: (element) => element.attributes.get(name) || null,
+    value: ({ attributes }) => (attributes.has(name) ? attributes.get(name) || null : undefined),
   }));
   if (outline.hasText || outline.attributes.size + outline.children.size === 0) {
     fields.push({ name: prefix.join('_') || outline.name, value: (element) => element.text });
@@ -108,17 +112,26 @@ function fieldsOf(outline: Outline, prefix: string[]): Field[] {
   for (const [name, child] of outline.children) {
     if (child.repeats) {
       const value = ({ children }: Element) =>
-        children.has(name) ? JSON.stringify(children.get(name)!.map((each) => plain(each, child))) : null;
+        children.has(name)
+          ? JSON.stringify(children.get(name)!.map((each) => plain(each, child)))
+          : undefined;
       fields.push({ name: [...prefix, name].join('_'), isList: true, value });
       continue;
     }
     for (const field of fieldsOf(child, [...prefix, name])) {
-      const value = ({ children }: Element) =>
-        children.has(name) ? field.value(children.get(name)![0]!) : null;
+      const value = ({ children }: Element): Cell | undefined => {
+        const nested = children.get(name)?.[0];
+        return nested && (isEmpty(nested) ? null : field.value(nested));
+      };
       fields.push({ ...field, value });
     }
   }
   return fields;
+}
+
+/** `<address/>` says that there is no address, and so that each of its parts is NULL. */
+function isEmpty({ attributes, children, text }: Element): boolean {
+  return attributes.size + children.size === 0 && text === null;
 }
 
 function plain({ attributes, children, text }: Element, outline: Outline): unknown {
