@@ -24,6 +24,8 @@ export interface Format {
 export interface FileContent {
   dataset: string;
   columns: Column[];
+  /** Set if the user names the file, so that a reader will not know it for one of ours. */
+  fileName?: string;
   /** A warning may repeat for each file; the caller shows it once. */
   warn: (message: string) => void;
 }

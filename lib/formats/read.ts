@@ -6,12 +6,15 @@ import { indexOfRepeat } from './column-names.ts';
 import { newSetting, setting, textParameter } from './parameters.ts';
 import { Conventions } from './reading/conventions.ts';
 import { inferTypes } from './reading/inference.ts';
-import { matchNames } from './reading/names.ts';
-import { openTable } from './reading/open-table.ts';
+import { distinctNames, matchNames } from './reading/names.ts';
+import { withNullMarkers } from './reading/null-markers.ts';
+import { openTables } from './reading/open-table.ts';
 import { Spool } from './reading/spool.ts';
 import { BadFile, type Reading, type SourceFile, type Table } from './reading/table.ts';
 import { TypedRows, skipRows, type Reject, type RejectedRow } from './reading/typed-rows.ts';
 
+export { isNumeric } from './reading/conventions.ts';
+export { looseName } from './reading/names.ts';
 export { timeInOurName } from './reading/table.ts';
 export { sidecarNames } from './text/sidecar-names.ts';
 export type { RejectedRow, SourceFile };
@@ -30,6 +33,8 @@ export interface ReadOptions {
   listsMissing?: boolean;
   /** Columns that will be created as text, so that their values stay as they are spelled. */
   textColumns?: string[];
+  /** The loose names of the table's columns that hold numbers only by inference, and so may turn out to hold codes. */
+  inferredNumbers?: string[];
   warn: (message: string) => void;
   /** Takes each row that has a value which does not fit its column. Without it, such a row fails the read. */
   reject?: Reject;
@@ -40,6 +45,8 @@ export interface ReadOptions {
 export interface FileRows {
   /** Empty only for a file with nothing in it, when there is no target. */
   columns: Column[];
+  /** Those of them whose types were inferred from their values. */
+  inferred: Column[];
   /** Canonical text that fits the columns' types. To be read once. */
   batches: Batches;
   /** Where a row of `batches`, counted from 0, is in the file: `orders.csv, line 7`. It reads the file again. */
@@ -63,6 +70,7 @@ export async function readRows(
     hiddenColumns: options.hiddenColumns,
     records: options.records ?? textParameter(settings, 'records'),
     dataset: options.dataset,
+    inferredNumbers: options.inferredNumbers,
     warn(message) {
       if (!warned.has(message)) options.warn(message);
       warned.add(message);
@@ -77,13 +85,16 @@ export async function readRows(
   }
 
   try {
-    const table = await openTable(reading);
+    const table = await openTables(reading);
+    table.scan = withNullMarkers(table, settings);
+    if (!table.sparse) numberRepeatedNames(table, reading);
     const conventions = new Conventions(table, reading);
     const columns = await columnsOf(table, reading, conventions, options.textColumns ?? []);
     const rows = new TypedRows(table, columns, conventions, reading, options.reject);
     const listsMissing = Boolean(options.listsMissing && table.sparse && table.names.length > 0);
     return {
       columns: listsMissing ? [...columns, MISSING_FIELDS] : columns,
+      inferred: table.columns ? [] : columns.filter((column) => !reading.targetColumns.includes(column)),
       batches: rows.batches(listsMissing),
       locate: (row) => locate(table, row, rows.rejectedRows),
       close,
@@ -119,6 +130,16 @@ async function columnsOf(
     reading,
   );
   return table.names.map((name, index) => known[index] ?? { name, type: types[index]!, nullable: true });
+}
+
+/** Only where columns have an order, or another file could give a name to another field. */
+function numberRepeatedNames(table: Table, { targetColumns }: Reading): void {
+  const names = distinctNames(
+    table.names,
+    table.ours || table.columns ? table.names : targetColumns.map(({ name }) => name),
+  );
+  table.columns &&= table.columns.map((column, index) => ({ ...column, name: names[index]! }));
+  table.names = names;
 }
 
 function refuseRepeatedNames({ names }: Table, { file }: Reading): void {

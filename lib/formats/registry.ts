@@ -1,5 +1,6 @@
 import type { FormatName, FormatSettings } from '../config/model.ts';
 import type { Format } from './format.ts';
+import { readableBatches, readableBytes } from './row-size.ts';
 
 const WRITERS: Record<FormatName, () => Promise<{ createFormat(settings: FormatSettings): Format }>> = {
   csv: () => import('./text/writer.ts'),
@@ -12,5 +13,10 @@ const WRITERS: Record<FormatName, () => Promise<{ createFormat(settings: FormatS
 
 /** Throws if a parameter is not valid. */
 export async function openFormat(settings: FormatSettings): Promise<Format> {
-  return (await WRITERS[settings.name ?? 'csv']()).createFormat(settings);
+  const format = (await WRITERS[settings.name ?? 'csv']()).createFormat(settings);
+  return {
+    ...format,
+    write: (content, batches) =>
+      readableBytes(content, format.write(content, readableBatches(content, batches))),
+  };
 }

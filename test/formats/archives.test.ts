@@ -35,3 +35,17 @@ test.each([
     `f.zip: the zip archive is damaged, cut short or encrypted (${message})`,
   );
 });
+
+it('gives the records of several files every field that one of them has', async () => {
+  const entries = ['[]', '[{"a": 1}]', '[{"b": [2], "a": 3}]'].map((bytes, at) => ({
+    name: `${at}.json`,
+    bytes,
+  }));
+  expect(await read('f.zip', await bufferOf(zip(entries, 1)), { listsMissing: true })).toMatchObject({
+    kinds: ['integer', 'json', 'text'],
+    rows: [
+      ['1', null, '1'],
+      ['3', '[2]', null],
+    ],
+  });
+});

@@ -40,7 +40,7 @@ describe('a bad file is named with its line and column', () => {
     ['f.xml', '<a>\n<b></a>', 'f.xml, line 2, column 7: this is not valid XML'],
     ['f.csv', `${'\n'.repeat(200)}id\n1\n`, 'line 201: too many empty rows'],
     ['f.jsonl', '{"name": "\\ud800"}', 'half of a character'],
-    ['f.csv', 'id,id\n1,2\n', 'column 2: a second column is named id'],
+    ['f.xml', '<a><b id="1"><id>2</id></b><b/></a>', 'column 2: a second column is named id'],
     ['f.csv', 'x,y\na,b\n', 'none of its columns (x, y) is in the table'],
     ['f.csv', Buffer.from('name\n\xc3\xa9\n\xe9\n', 'latin1'), 'f.csv, line 3: these bytes are not UTF-8'],
     ['f.csv.gz', gzipSync(csv('')).subarray(0, -6), 'the gzip data is damaged or cut short'],

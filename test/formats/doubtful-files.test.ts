@@ -124,14 +124,15 @@ describe('a short first row', () => {
       ).rejects.toThrow('looks like data, but lies above the header');
   });
 
-  it("is loaded as data with a warning, if firstrow says so and it names the table's columns", async () => {
+  it("is not loaded as data, though firstrow says so, if it names the table's columns", async () => {
     const options = {
       parameters: { firstrow: 'true' },
       targetColumns: columnsOf({ name: 'text', city: 'text' }),
     };
-    expect((await read('f.csv', 'name,city\nAnn,Paris\n', options)).warnings).toEqual([
-      expect.stringContaining("row 1 names the table's columns, but is loaded as data"),
-    ]);
+    const content = 'name,city\nAnn,Paris\n';
+    await expect(read('f.csv', content, options)).rejects.toThrow(/datarow=1.*firstrow=false/);
+    const insisting = { ...options, parameters: { firstrow: 'true', datarow: '1' } };
+    expect((await read('f.csv', content, insisting)).rows).toHaveLength(2);
     expect((await read('f.csv', 'name,Rome\nAnn,Paris\n', options)).warnings).toEqual([]);
   });
 
@@ -224,11 +225,6 @@ describe('the values of a new column', () => {
       ['integer', '101102', '1234567'],
     ],
     [
-      ['101,102', '5', '12,345'],
-      ['integer', '101102', '5', '12345'],
-    ],
-    [['250,000'], ['integer', '250000']],
-    [
       ['101,102', '0,5'],
       ['decimal', '101.102', '0.5'],
     ],
@@ -242,6 +238,31 @@ describe('the values of a new column', () => {
     ],
   ])('are typed where they settle it: %j', async (values, typed) => {
     expect(await valuesOf('f.csv', csv(values))).toEqual(typed);
+  });
+
+  it.each([[['1,234']], [['101,102', '5', '12,345']], [['250,000']]])(
+    'ask for the decimal mark where nothing settles it: %j',
+    async (values) => {
+      for (const options of [{}, { targetColumns: columnsOf({ v: 'decimal' }) }])
+        await expect(read('f.csv', csv(values), options)).rejects.toThrow(/line 2.*decimal=\. or decimal=,/);
+      const whole = values.map((value) => value.replace(',', ''));
+      expect(await valuesOf('f.csv', csv(values), { parameters: { decimal: '.' } })).toEqual([
+        'integer',
+        ...whole,
+      ]);
+    },
+  );
+
+  it('ask whether they are decimals or lists in a file with tabs', async () => {
+    const content = 'o\tv\n1\t1,2\n2\t3,4\n';
+    await expect(read('f.tsv', content)).rejects.toThrow('types=v:text, or decimal=,');
+    expect(await valuesOf('f.tsv', content, { parameters: { decimal: ',' } })).toEqual([
+      'decimal',
+      '1.2',
+      '3.4',
+    ]);
+    expect(await valuesOf('f.tsv', content, { textColumns: ['v'] })).toEqual(['text', '1,2', '3,4']);
+    expect(await valuesOf('f.tsv', `${content}3\t0,5\n`)).toEqual(['decimal', '1.2', '3.4', '0.5']);
   });
 
   it('are settled by another column, a parameter or the table', async () => {
@@ -278,23 +299,18 @@ describe('an integer column', () => {
 
   it.each([
     ['id;n\n1;2,000\n2;2,345\n', '2345'],
-    ['id;n\n1;2.000\n2;15\n', '15'],
     ['id;n\n1;2,000\n2;1,000,000\n', '1000000'],
     ['id,n\n1,"2,000"\n2,"3,000"\n', '3000'],
   ])('takes the thousands of %j', async (content, second) => {
     expect(await into(content)).toEqual(['2000', second]);
   });
 
-  it.each([
-    ['id;n\n1;1,000\n2;2,000\n3;5\n', [/a comma .* thousands mark.*decimal=,/]],
-    ['id\tn\n1\t1,000\n2\t2,000\n3\t5\n', [/a comma .* thousands mark.*decimal=,/]],
-    ['id;n\n1;1.000\n2;2.000\n3;5\n', [/a point .* thousands mark.*decimal=\./]],
-    ['id;n\n1;1,000\n2;2,000\n3;5\n4;2,345\n', []],
-  ])('warns where only a small number speaks for thousands: %j', async (content, expected) => {
-    const { rows, warnings } = await read('f.csv', content, { targetColumns: columnsOf({ n: 'integer' }) });
-    expect(rows.slice(0, 3).map(([, n]) => n)).toEqual(['1000', '2000', '5']);
-    expect(warnings).toEqual(expected.map((warning) => expect.stringMatching(warning)));
-  });
+  it.each(['id;n\n1;1,000\n2;5\n', 'id\tn\n1\t1,000\n2\t5\n', 'id;n\n1;1.000\n2;5\n'])(
+    'asks where only a small number speaks for thousands: %j',
+    async (content) => {
+      await expect(into(content)).rejects.toThrow('decimal=. or decimal=,');
+    },
+  );
 });
 
 describe.each([';', '\t', '|'])('more of %j than there may be columns', (mark) => {
@@ -336,19 +352,34 @@ it('counts one field in the singular', async () => {
 });
 
 describe('a row that may be no data', () => {
-  it.each([
-    ['item,price\npen,1.5\nink,2.5\nTotal,4\n', 'line 4: this row is loaded as data. If it holds totals'],
-    ['item,price\n,EUR\npen,1.5\nink,2.5\n', 'row 2 is loaded as data, but is unlike'],
+  it.each<[string, Record<string, string>, number]>([
+    ['item,price\npen,1.5\nink,2.5\nTotal,4\n\n', { totals: 'skip' }, 2],
+    ['item,price\npen,1.5\nink,2.5\nTotal,4\n', { totals: 'load' }, 3],
+    ['item,price\n,EUR\npen,1.5\nink,2.5\n', { datarow: '3' }, 2],
+    ['item,price\n,EUR\npen,1.5\nink,2.5\n', { datarow: '2' }, 3],
     [
       'Details,,Values,\nid,item,price,day\n1,pen,1.5,2026-01-31\n2,ink,2.5,2026-02-01\n',
-      'row 2 is loaded as data',
+      { headerrow: '2' },
+      2,
     ],
-  ])('earns a warning where it shapes a new table: %j', async (content, warning) => {
-    expect((await read('f.csv', content)).warnings).toEqual([expect.stringContaining(warning)]);
+    ['Details,Values\nitem,price\npen,1.5\nink,2.5\n', { headerrow: '2', firstrow: 'false' }, 2],
+    ['shop,2026-01-31\nOslo,5\nRome,6\n', { firstrow: 'false' }, 2],
+    ['a,b\n1,2\n3,4\n\nc,d,e\n5,6,7\n', { headerrow: '5' }, 1],
+  ])('stops %j, and the setting that it names goes on: %j', async (content, parameters, count) => {
+    const named = Object.entries(parameters).map((entry) => entry.join('='));
+    await expect(read('f.csv', content)).rejects.toThrow(named.join(';'));
+    expect((await read('f.csv', content, { parameters })).rows).toHaveLength(count);
+  });
+
+  it('stops for totals below a table that exists, and only in the last row', async () => {
+    const targetColumns = columnsOf({ item: 'text', price: 'integer' });
+    const content = `item,price\n${'Total,1\n'.repeat(70_000)}`;
+    await expect(read('f.csv', content, { targetColumns })).rejects.toThrow('line 70001: this last row');
+    expect((await read('f.csv', `${content}pen,1\n`, { targetColumns })).rows).toHaveLength(70_001);
   });
 
   it.each(['item,price\nTotal,1.5\nink,2.5\n', 'item,price\npen,n/a\nink,2.5\npad,3\n'])(
-    'earns none in %j',
+    'is data in %j',
     async (content) => {
       expect((await read('f.csv', content)).warnings).toEqual([]);
     },

@@ -41,6 +41,21 @@ describe.each(['xlsx', 'xls'] as const)('reading %s', (type) => {
     });
   });
 
+  it('gives no other day or a bare number for a date or time at the edges', async () => {
+    const days = [-36_522, 59, 60, 61].map((serial) => [number(serial, 'yyyy-mm-dd')]);
+    const bytes = workbook(type, { S: [['v'], ...days, [number(-0.0625, '[h]:mm')]] });
+    expect((await read('f', bytes)).rows.flat()).toEqual([
+      '1800-01-01',
+      '1900-02-28',
+      '1900-02-29',
+      '1900-03-01',
+      '-01:30:00',
+    ]);
+    await expect(read('f', bytes, { targetColumns: columnsOf({ v: 'date' }) })).rejects.toThrow(
+      '"1900-02-29" is not a date',
+    );
+  });
+
   it('keeps the zeros that a cell shows, unless the table holds numbers there', async () => {
     const rows = [
       ['zip', 'ssn', 'amount'],
@@ -169,15 +184,30 @@ describe.each(['xlsx', 'xls'] as const)('reading %s', (type) => {
     expect((await read('f', bytes, { targetColumns: columnsOf({ b: 'integer' }) })).rows).toEqual([['2']]);
   });
 
-  it('reads the named sheet, and says when it leaves one out', async () => {
+  it('leaves out no sheet that may hold rows, until one or all are named', async () => {
     const bytes = workbook(type, { One: [['a'], [1]], Two: [['a'], [2]] });
-    expect(await read('f', bytes)).toMatchObject({
-      rows: [['1']],
-      warnings: [expect.stringContaining('sheetname')],
+    for (const options of [{}, { dataset: 'ONE' }, { targetColumns: columnsOf({ a: 'integer' }) }])
+      await expect(read('f', bytes, options)).rejects.toThrow(/sheetname=Two.*sheetname=\*/);
+    expect(await read('f', bytes, { parameters: { sheetname: '*' } })).toMatchObject({
+      rows: [['1'], ['2']],
+      lastPlace: 'f, sheet Two, row 2',
     });
+    expect((await read('f', workbook(type, { One: [['a'], [1]], Notes: [['By Ann']] }))).rows).toEqual([
+      ['1'],
+    ]);
     expect((await read('f', bytes, { parameters: { sheetname: 'two' } })).rows).toEqual([['2']]);
     await expect(read('f', bytes, { parameters: { sheetname: 'x' } })).rejects.toThrow('only One, Two');
   });
+});
+
+it('finds the parts of a workbook whatever their case', async () => {
+  const text = workbook('xlsx', { S: [['a'], ['x']] }).toString('latin1');
+  const respelt = text
+    .replace(/(?<!\/)xl\/sharedStrings\.xml/g, 'xl/SharedStrings.xml')
+    .replace(/(?<!\/)xl\/worksheets\/sheet1/g, 'XL/Worksheets/Sheet1')
+    .replaceAll('[Content_Types]', '[content_types]');
+  expect(respelt).toContain('xl/SharedStrings.xml');
+  expect((await read('f', Buffer.from(respelt, 'latin1'))).rows).toEqual([['x']]);
 });
 
 it('reads more shared strings than it keeps in memory', async () => {

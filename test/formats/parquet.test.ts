@@ -3,6 +3,7 @@ import { parquetMetadata, type SchemaElement } from 'hyparquet';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it } from 'vitest';
 import { encodeCell } from '../../lib/data/batch.ts';
+import { epochDay } from '../../lib/data/moment.ts';
 import { ByteWriter } from '../../lib/formats/byte-writer.ts';
 import { decoderFor } from '../../lib/formats/parquet/column-decoders.ts';
 import { TAIL_BYTES, joinFooter, splitFooter } from '../../lib/formats/parquet/footer-parts.ts';
@@ -158,4 +159,84 @@ describe("Parquet's footer", () => {
     );
     expect((await read('f', file)).rows).toEqual(data.map((list) => [JSON.stringify(list)]));
   });
+});
+
+describe("Spark's time stamps", () => {
+  /** The library writes no INT96, so twelve plain bytes are written and then given that type. */
+  function int96File(
+    day: number,
+    nanos: bigint,
+    kvMetadata: { key: string; value: string }[] = [],
+    list: SchemaElement[] = [],
+  ): Buffer {
+    const value = Buffer.alloc(12);
+    value.writeBigInt64LE(nanos);
+    value.writeInt32LE(day, 8);
+    const leaf = {
+      name: list.length > 0 ? 'element' : 'at',
+      type: 'FIXED_LEN_BYTE_ARRAY',
+      type_length: 12,
+      repetition_type: 'REQUIRED',
+    } as const;
+    const columnData = [{ name: 'at', data: [list.length > 0 ? [value] : value] }];
+    const schema = [{ name: 'root', num_children: 1 }, ...list, leaf];
+    const file = Buffer.from(parquetWriteBuffer({ columnData, schema, kvMetadata, statistics: false }));
+    const footer = file.length - TAIL_BYTES - parquetMetadata(file).metadata_length;
+    for (let at; (at = file.indexOf(Buffer.from([0x15, 7 << 1]), footer)) >= 0;) file[at + 1] = 3 << 1;
+    return file;
+  }
+  const DAY = 86_400_000_000n;
+  /** As Spark splits microseconds since 1970, in arithmetic that overflows. */
+  function julian(micros: bigint): [day: number, nanos: bigint] {
+    const count = BigInt.asIntN(64, micros + 2_440_588n * DAY);
+    return [Number(count / DAY), (count % DAY) * 1000n];
+  }
+  const noon = (year: number) => BigInt(epochDay({ year, month: 6, day: 15 })) * DAY + DAY / 2n + 1n;
+
+  it.each([
+    [291_000, '291000-06-15 12:00:00.000001'],
+    [9999, '9999-06-15 12:00:00.000001'],
+    [1000, '1000-06-15 12:00:00.000001'],
+    [-4999, '5000-06-15 12:00:00.000001 BC'],
+  ])('are exact in the year %i', async (year, text) => {
+    expect((await read('f', int96File(...julian(noon(year))))).rows).toEqual([[text]]);
+  });
+
+  it('are refused in a list where the day would be lost', async () => {
+    const list: SchemaElement[] = [
+      { name: 'at', converted_type: 'LIST', repetition_type: 'OPTIONAL', num_children: 1 },
+      { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    ];
+    expect((await read('f', int96File(...julian(noon(2026)), [], list))).rows).toEqual([
+      ['["2026-06-15 12:00:00.000001"]'],
+    ]);
+    await expect(read('f', int96File(...julian(noon(291_000)), [], list))).rejects.toThrow('nested INT96');
+  });
+
+  it('are refused where its legacy calendar would put them days off', async () => {
+    const by = (value: string) => [{ key: 'org.apache.spark.version', value }];
+    const legacy = [...by('3.5.1'), { key: 'org.apache.spark.legacyINT96', value: '' }];
+    for (const entries of [by('2.4.8'), by('3.0.3'), legacy]) {
+      await expect(read('f', int96File(...julian(noon(1000)), entries))).rejects.toThrow('CORRECTED');
+      expect((await read('f', int96File(...julian(noon(1600)), entries))).rows).toEqual([
+        ['1600-06-15 12:00:00.000001'],
+      ]);
+    }
+    expect((await read('f', int96File(...julian(noon(1000)), by('3.1.0')))).rows).toEqual([
+      ['1000-06-15 12:00:00.000001'],
+    ]);
+  });
+});
+
+it('keeps the zone of an instant in a list', async () => {
+  const schema: SchemaElement[] = [
+    { name: 'root', num_children: 1 },
+    { name: 'n', converted_type: 'LIST', repetition_type: 'OPTIONAL', num_children: 1 },
+    { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    { name: 'element', type: 'INT64', converted_type: 'TIMESTAMP_MILLIS', repetition_type: 'REQUIRED' },
+  ];
+  const file = Buffer.from(
+    parquetWriteBuffer({ columnData: [{ name: 'n', data: [[new Date(0)]] }], schema }),
+  );
+  expect((await read('f', file)).rows).toEqual([['["1970-01-01 00:00:00+00"]']]);
 });

@@ -1,6 +1,7 @@
 /** The names that `format.connector.params` knows. Any other is ignored, as it is by the old agent. */
 export const FORMAT_PARAMETERS = [
   'charseparator',
+  'datarow',
   'date',
   'datetime',
   'decimal',
@@ -13,11 +14,14 @@ export const FORMAT_PARAMETERS = [
   'lineseparator',
   'maxratio',
   'metadata',
+  'null',
+  'quoting',
   'records',
   'sheetname',
   'skipempty',
   'suffix',
   'time',
+  'totals',
   'xsl',
   'xslfrom',
   'xslto',

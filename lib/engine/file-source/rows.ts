@@ -5,7 +5,14 @@ import { terminal } from '../../data/errors.ts';
 import { utcReading } from '../../data/moment.ts';
 import type { SourceClock } from '../../databases/database.ts';
 import { RefusedRow } from '../../databases/refusal.ts';
-import { readRows, type FileRows, type ReadOptions, type SourceFile } from '../../formats/read.ts';
+import {
+  isNumeric,
+  looseName,
+  readRows,
+  type FileRows,
+  type ReadOptions,
+  type SourceFile,
+} from '../../formats/read.ts';
 import type { Position, TokenValues } from '../../state/records.ts';
 import type { Delivery } from '../delivery.ts';
 import type { Content } from '../destinations/target.ts';
@@ -39,6 +46,11 @@ export class Blame {
   }
 }
 
+export interface FileShape extends Shape {
+  /** The columns that a table would get with types that only their values chose. */
+  inferred: Column[];
+}
+
 export interface Parsing {
   file: SourceFile;
   settings: FormatSettings;
@@ -50,9 +62,9 @@ export interface Parsing {
 /** Parses a file with the types of the destination's table, if it has one. */
 export async function withRows<T>(
   job: Job,
-  { target, destination, report }: Delivery,
+  { target, destination, report, checkpoint }: Delivery,
   parsing: Parsing,
-  work: (shape: Shape, batches: Batches, locate: FileRows['locate'], unfit: UnfitRow[]) => Promise<T>,
+  work: (shape: FileShape, batches: Batches, locate: FileRows['locate'], unfit: UnfitRow[]) => Promise<T>,
 ): Promise<T> {
   const { file, settings, blame } = parsing;
   const targetColumns = await blame.source(withZoneKept(parsing, await target.columns?.()));
@@ -63,12 +75,15 @@ export async function withRows<T>(
     hiddenColumns,
     reject: reject && listsMissing ? sparingMissingFields(job.dataset, reject, unfit) : reject,
   };
+  const declared = job.dataset.types.map(({ column }) => looseName(column));
+  const inferredNumbers = (checkpoint.value.inferredNumbers ?? []).filter((name) => !declared.includes(name));
   const rows = await blame.source(
     readRows(file, settings, {
       targetColumns,
       ...readOptionsOf(job.dataset),
       warn,
       listsMissing,
+      inferredNumbers,
       ...leniency,
     }),
   );
@@ -87,8 +102,9 @@ export async function withRows<T>(
     await parsed.return(undefined);
     return rows.locate(row);
   };
+  const inferred = target.columns ? rows.inferred : [];
   try {
-    return await work({ columns, primaryKey: [], indexes: [] }, counted(), locate, unfit);
+    return await work({ columns, primaryKey: [], indexes: [], inferred }, counted(), locate, unfit);
   } finally {
     // A destination that failed may leave a read waiting, which ends only when its store is closed.
     parsed.return(undefined).catch(() => {});
@@ -123,7 +139,7 @@ function asForeign(column: Column): Column {
 }
 
 export interface RowLoad {
-  content: Content;
+  content: Content & { shape: FileShape };
   rows: Batches;
   /** The position after the load. */
   next: () => Promise<Position>;
@@ -141,7 +157,10 @@ export async function deliverRows(
   { locate, skipsEmpty, ...given }: RowLoad,
 ): Promise<boolean> {
   const { target, checkpoint, report } = delivery;
-  const load = await withMissingFields(job, delivery, given);
+  const load = await withMissingFields(job, delivery, {
+    ...given,
+    next: notingInferredNumbers(delivery, given),
+  });
   const { content, next, unfit } = load;
   const { empty, rows } = await peek(load.rows);
   const wantsEmpty = (job.scenario.emptyDatasets || job.dataset.action === 'replace') && !skipsEmpty;
@@ -160,6 +179,16 @@ export async function deliverRows(
       aboutRow: true,
     });
   }
+}
+
+/** A later file may show that such a column holds codes. A type that a person chose is not in doubt. */
+function notingInferredNumbers({ checkpoint }: Delivery, { content, next }: RowLoad): RowLoad['next'] {
+  const added = content.shape.inferred.filter(({ type }) => isNumeric(type));
+  const names = new Set([
+    ...(checkpoint.value.inferredNumbers ?? []),
+    ...added.map(({ name }) => looseName(name)),
+  ]);
+  return async () => ({ ...(await next()), ...(names.size > 0 && { inferredNumbers: [...names] }) });
 }
 
 /** Files and web services tell no time, so the agent's own stands in, in UTC. */

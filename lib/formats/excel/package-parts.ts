@@ -32,6 +32,9 @@ export function packageParts(sheetName: string, patterns: DatePatterns): ZipEntr
   return Object.entries(parts).map(([name, xml]) => ({ name, bytes: XML_DECLARATION + xml }));
 }
 
+/** As `sheetname`. No sheet can be called so. */
+export const ALL_SHEETS = '*';
+
 export function legalSheetName(name: string): string {
   return name.slice(0, 31).replace(/[\\/?*[\]:]|^'|'$/g, '_') || 'Sheet1';
 }

@@ -12,6 +12,8 @@ const MS_A_DAY = SECONDS_A_DAY * 1000;
 const EPOCH_SERIAL = { 1900: 25_569, 1904: 24_107 };
 /** 1900-03-01. Before it, spreadsheets disagree over a leap day that never was. */
 const FIRST_SURE_SERIAL = 61;
+/** 1582-10-15. Before it, they disagree over the calendar. */
+const FIRST_GREGORIAN_SERIAL = -115_858;
 const END_OF_9999 = 2_958_466;
 
 export type DateSystem = keyof typeof EPOCH_SERIAL;
@@ -31,15 +33,18 @@ export function serialOf(moment: Moment): number | undefined {
 
 /** The canonical text of a numeric cell, to the millisecond. Undefined where it is only a number. */
 export function serialText(serial: number, kind: CellKind, system: DateSystem): string | undefined {
-  if (kind === 'number' || !(serial >= 0 && serial < END_OF_9999)) return undefined;
-  const ms = Math.round(serial * MS_A_DAY);
+  if (kind === 'number' || !(serial >= FIRST_GREGORIAN_SERIAL && serial < END_OF_9999)) return undefined;
+  const isSpan =
+    kind === 'duration' || (kind === 'time' ? serial < 1 : system === 1900 && serial >= 0 && serial < 1);
+  const ms = Math.round((isSpan ? Math.abs(serial) : serial) * MS_A_DAY);
   const seconds = Math.floor(ms / 1000);
-  const fraction = pad(ms % 1000, 3).replace(/0+$/, '');
-  if (kind === 'duration' || (serial < 1 && (kind === 'time' || system === 1900))) {
-    return momentText({ time: { seconds, fraction } });
-  }
-  const epoch = EPOCH_SERIAL[system] - (system === 1900 && serial < FIRST_SURE_SERIAL - 1 ? 1 : 0);
+  const fraction = pad(ms - seconds * 1000, 3).replace(/0+$/, '');
+  if (isSpan) return (serial < 0 && ms > 0 ? '-' : '') + momentText({ time: { seconds, fraction } });
+  // Excel counts a 29 February 1900. Only other spreadsheets have dates before 1900, and they do not.
+  const isEarly = system === 1900 && serial >= 0 && serial < FIRST_SURE_SERIAL;
+  const epoch = EPOCH_SERIAL[system] - (isEarly ? 1 : 0);
   const moment = momentOfEpochSecond(seconds - epoch * SECONDS_A_DAY, fraction);
+  if (isEarly && serial >= FIRST_SURE_SERIAL - 1) moment.date = { year: 1900, month: 2, day: 29 };
   return momentText(kind === 'date' && ms % MS_A_DAY === 0 ? { date: moment.date } : moment);
 }
 

@@ -1,76 +1,25 @@
 import type { Cell, Column } from '../../data/columns.ts';
-import { booleanParameter, newSetting, setting, textParameter } from '../parameters.ts';
-import {
-  SAMPLE_ROWS,
-  countNames,
-  cutToWidth,
-  findLayout,
-  keepsEmptyRows,
-  statedHeaderRow,
-} from '../reading/grid.ts';
-import { refuseDoubt, reportLayout } from '../reading/layout-notices.ts';
+import { booleanParameter } from '../parameters.ts';
+import { SAMPLE_ROWS, cutToWidth, findLayout, keepsEmptyRows, statedRows } from '../reading/grid.ts';
+import { refuseDoubt, reportTitles } from '../reading/layout-notices.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';
-import { legalSheetName } from './package-parts.ts';
+import { withoutTotals } from '../reading/totals.ts';
 import { PointedCells, type SheetRow } from './pointed-cells.ts';
-
-/** A sheet of one column and no more rows than this may be a cover. */
-const COVER_ROWS = 5;
 
 export interface Sheet {
   name: string;
+  hidden?: boolean;
   /** The rows that the file holds, a run of them at a time. */
   rows(): AsyncIterable<SheetRow[]> | Iterable<SheetRow[]>;
   /** Set in a workbook of ours, once its first rows are read. */
   columns?: Column[];
 }
 
-/** The sheet that `sheetname` names, else the dataset's, else the first that names the most of the table's columns. */
-export async function sheetTable(reading: Reading, sheets: Sheet[]): Promise<Table> {
-  const { file, settings } = reading;
-  const sampled = SAMPLE_ROWS + (statedHeaderRow(settings) ?? 0);
-  const wanted = textParameter(settings, 'sheetname');
-  if (wanted !== undefined) {
-    const sheet = sheets.find(({ name }) => name.toLowerCase() === legalSheetName(wanted).toLowerCase());
-    if (sheet) return tableOf(reading, sheet, await sampleOf(sheet, sampled));
-    const names = sheets.map(({ name }) => name).join(', ');
-    throw new BadFile(file.name, `it has no sheet ${wanted}, only ${names}. Correct ${setting('sheetname')}`);
-  }
-  const own = reading.dataset && legalSheetName(reading.dataset).toLowerCase();
-  const isOwn = ({ name }: Sheet): boolean => name.toLowerCase() === own;
-  let best = { sheet: { name: '', rows: () => [] } as Sheet, sample: [] as Cell[][], score: -1 };
-  let filled = 0;
-  let firstWide: Sheet | undefined;
-  for (const sheet of sheets) {
-    const sample = await sampleOf(sheet, sampled);
-    if (sample.length === 0) continue;
-    filled++;
-    if (sample.some((row) => extentOf(row) > 1)) firstWide ??= sheet;
-    const score = isOwn(sheet)
-      ? Infinity
-      : Math.max(...sample.map((row) => countNames(row, reading.targetColumns)));
-    if (score > best.score) best = { sheet, sample, score };
-  }
-  const { sheet, sample, score } = best;
-  const mayBeCover = firstWide !== sheet && sample.filter((row) => extentOf(row) > 0).length <= COVER_ROWS;
-  if (score === 0 && firstWide && mayBeCover) {
-    throw new BadFile(
-      file.name,
-      `the sheet ${sheet.name} may be the data, or a cover for the sheet ${firstWide.name}. ` +
-        `Set sheetname=${sheet.name} or ${newSetting(settings, `sheetname=${firstWide.name}`)}`,
-    );
-  }
-  if (filled > 1) {
-    reading.warn(
-      `${file.name}: only the sheet ${sheet.name} is read. To read another, set ${newSetting(settings, 'sheetname')}.`,
-    );
-  }
-  return tableOf(reading, sheet, sample);
-}
-
 /** The first rows, by their number, all as wide as the widest. */
-async function sampleOf(sheet: Sheet, mostRows: number): Promise<Cell[][]> {
+export async function sampleOf({ settings }: Reading, sheet: Sheet): Promise<Cell[][]> {
+  const mostRows = SAMPLE_ROWS + (statedRows(settings).headerRow ?? 0);
   const rows: SheetRow[] = [];
   for await (const run of sheet.rows()) {
     for (const row of run) if (rows.length < mostRows && extentOf(row.cells) > 0) rows.push(row);
@@ -84,7 +33,7 @@ async function sampleOf(sheet: Sheet, mostRows: number): Promise<Cell[][]> {
   return sample.map((cells) => (cells.length === 0 ? cells : cutToWidth(cells, width, String)));
 }
 
-function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: Cell[][]): Table {
+export function sheetTable(reading: Reading, { name, columns, ...sheet }: Sheet, sample: Cell[][]): Table {
   const ours = columns !== undefined;
   const firstRowIsData =
     reading.settings.legacyClass || ours ? false : booleanParameter(reading.settings, 'firstrow');
@@ -96,11 +45,11 @@ function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: C
   const indent = Number.isFinite(margin) && header !== false ? margin : 0;
   const layout = findLayout(
     sample.map((row) => row.slice(indent)),
-    { header, headerRow: statedHeaderRow(reading.settings), ours, targetColumns: reading.targetColumns },
+    { header, ...statedRows(reading.settings), ours, targetColumns: reading.targetColumns },
   );
   const place = (row: number) => `${reading.file.name}, sheet ${name}, row ${row}`;
   refuseDoubt(reading, layout, place);
-  reportLayout(reading, layout, header);
+  reportTitles(reading, layout);
   const { names, positional, skip } = layout;
   const keepsEmpty = keepsEmptyRows(reading, ours);
   const pointed = new PointedCells();
@@ -134,7 +83,7 @@ function tableOf(reading: Reading, { name, columns, ...sheet }: Sheet, sample: C
     spellsPoints: (column) => pointed.hasText(column + indent),
     blankIsNull: true,
     doubles: !ours,
-    scan,
+    scan: ours ? scan : withoutTotals(reading, place, scan),
     place,
   };
 }

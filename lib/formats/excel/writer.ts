@@ -5,13 +5,14 @@ import { terminal } from '../../data/errors.ts';
 import type { Bytes, FileContent, Format } from '../format.ts';
 import { textParameter } from '../parameters.ts';
 import { LIMITS } from '../reading/limits.ts';
+import { readableBytes } from '../row-size.ts';
 import { MARK, storeColumn } from '../stored-columns.ts';
 import { datePatterns } from '../values/date-pattern.ts';
 import { XML_DECLARATION } from '../xml/escape.ts';
 import { zip } from '../zip-writer.ts';
 import { columnLetters } from './cell-text.ts';
 import { textCell } from './cell-writers.ts';
-import { SHEET_PART, SPREADSHEET_NAMESPACE, STYLES, packageParts } from './package-parts.ts';
+import { ALL_SHEETS, SHEET_PART, SPREADSHEET_NAMESPACE, STYLES, packageParts } from './package-parts.ts';
 import { RowEncoder } from './row-encoder.ts';
 
 /** A sheet's 1,048,576 rows, less the header. */
@@ -29,8 +30,15 @@ export function createFormat(settings: FormatSettings): Format {
           'ExcelConnector writes .xlsx workbooks, not .xls. Name ExcelXlsxConnector to silence this.',
         );
       }
-      const parts = packageParts(textParameter(settings, 'sheetname') ?? content.dataset, patterns);
-      return zip([...parts, { name: SHEET_PART, bytes: sheet(content, batches) }], ZIP_LEVEL);
+      const named = textParameter(settings, 'sheetname');
+      const parts = packageParts(
+        named === undefined || named === ALL_SHEETS ? content.dataset : named,
+        patterns,
+      );
+      return zip(
+        [...parts, { name: SHEET_PART, bytes: readableBytes(content, sheet(content, batches)) }],
+        ZIP_LEVEL,
+      );
     },
   };
 }

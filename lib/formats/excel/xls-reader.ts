@@ -8,7 +8,7 @@ import { BadFile, type Reading, type Table } from '../reading/table.ts';
 import { paddedDigits, withZeros } from './padded-numbers.ts';
 import { noteNumberCell, type SheetRow } from './pointed-cells.ts';
 import { kindOfFormat, serialText, type DateSystem } from './serial-dates.ts';
-import { sheetTable } from './sheet-table.ts';
+import { workbookTable } from './sheet-choice.ts';
 
 set_cptable(codePages);
 
@@ -30,13 +30,10 @@ export async function openTable(reading: Reading): Promise<Table> {
   const system = workbook.Workbook?.WBProps?.date1904 ? 1904 : 1900;
   const sheets = workbook.SheetNames.map((sheetName, index) => {
     const data = (workbook.Sheets[sheetName]?.['!data'] ?? []) as (CellObject[] | undefined)[];
-    const hidden = workbook.Workbook?.Sheets?.[index]?.Hidden ?? 0;
+    const hidden = Boolean(workbook.Workbook?.Sheets?.[index]?.Hidden);
     return { name: sheetName, hidden, rows: () => rowsOf(data, system) };
   });
-  return sheetTable(
-    reading,
-    sheets.sort((one, other) => one.hidden - other.hidden),
-  );
+  return workbookTable(reading, sheets);
 }
 
 function* rowsOf(data: (CellObject[] | undefined)[], system: DateSystem): Iterable<SheetRow[]> {

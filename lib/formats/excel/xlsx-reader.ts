@@ -18,7 +18,8 @@ import {
   type DateSystem,
 } from './serial-dates.ts';
 import { RichText, readSharedStrings } from './shared-strings.ts';
-import { sheetTable, type Sheet } from './sheet-table.ts';
+import { workbookTable } from './sheet-choice.ts';
+import type { Sheet } from './sheet-table.ts';
 
 interface CellFormat {
   kind: CellKind;
@@ -44,8 +45,10 @@ interface Element {
 
 export async function openTable(reading: Reading, archive: Archive): Promise<Table> {
   const { name } = reading.file;
+  // The names of a package's parts ignore case.
+  const parts = new Map([...archive].map(([path, open]) => [path.toLowerCase(), open]));
   function part(path: string): AsyncIterable<Buffer> {
-    const open = archive.get(path);
+    const open = parts.get(path.toLowerCase());
     if (!open) throw new BadFile(name, `it is not an .xlsx workbook, or is damaged: it lacks ${path}`);
     return utf8Of({ name, open }, { parameters: {} });
   }
@@ -65,7 +68,7 @@ export async function openTable(reading: Reading, archive: Archive): Promise<Tab
 
   const main =
     (await relationshipsOf('')).find(({ type }) => type === 'officeDocument')?.path ?? 'xl/workbook.xml';
-  if (!main.endsWith('.xml')) throw new BadFile(name, 'binary workbooks are not read. Save it as .xlsx');
+  if (!/\.xml$/i.test(main)) throw new BadFile(name, 'binary workbooks are not read. Save it as .xlsx');
   const related = await relationshipsOf(main);
   const elements = await elementsOf(main, 'sheet', 'workbookPr');
   const [styles, strings] = ['styles', 'sharedStrings'].map(
@@ -77,19 +80,16 @@ export async function openTable(reading: Reading, archive: Archive): Promise<Tab
     system: elements.some(({ attributes }) => /^(1|true)$/.test(attributes.date1904 ?? '')) ? 1904 : 1900,
     formats: styles ? cellFormats(await elementsOf(styles, 'numFmt', 'xf')) : [],
     sharedString:
-      strings && archive.has(strings)
+      strings && parts.has(strings.toLowerCase())
         ? await readSharedStrings(reading, name, part(strings))
         : () => undefined,
   };
-  const isHidden = ({ attributes }: Element) => Number((attributes.state ?? 'visible') !== 'visible');
-  const sheets = elements
-    .toSorted((one, other) => isHidden(one) - isHidden(other))
-    .flatMap(({ attributes }) => {
-      const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1];
-      const path = related.find((each) => each.id === id && each.type === 'worksheet')?.path;
-      return path ? [openSheet(workbook, attributes.name ?? '', path)] : [];
-    });
-  return sheetTable(reading, sheets);
+  const sheets = elements.flatMap(({ attributes }) => {
+    const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1];
+    const path = related.find((each) => each.id === id && each.type === 'worksheet')?.path;
+    return path ? [openSheet(workbook, attributes, path)] : [];
+  });
+  return workbookTable(reading, sheets);
 }
 
 async function readElements(file: string, xml: AsyncIterable<Buffer>, names: string[]): Promise<Element[]> {
@@ -116,8 +116,8 @@ function cellFormats(elements: Element[]): CellFormat[] {
   });
 }
 
-function openSheet(workbook: Workbook, name: string, path: string): Sheet {
-  const sheet: Sheet = { name, rows };
+function openSheet(workbook: Workbook, { name = '', state = 'visible' }: Attributes, path: string): Sheet {
+  const sheet: Sheet = { name, hidden: state !== 'visible', rows };
 
   async function* rows(): AsyncIterable<SheetRow[]> {
     const done: SheetRow[] = [];

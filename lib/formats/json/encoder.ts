@@ -2,6 +2,7 @@ import { BACKSLASH, NEWLINE, TAB, type RowBatch } from '../../data/batch.ts';
 import type { LogicalType } from '../../data/columns.ts';
 import { UNESCAPED_BYTE } from '../../data/escapes.ts';
 import { ByteWriter } from '../byte-writer.ts';
+import { LIMITS } from '../reading/limits.ts';
 import { fitsDouble, isFiniteAt } from '../values/doubles.ts';
 
 const QUOTE = 0x22;
@@ -150,7 +151,8 @@ function putString(bytes: Buffer, start: number, end: number, output: Buffer, of
 function putDocument(bytes: Buffer, start: number, end: number, output: Buffer, offset: number): number {
   if (
     (bytes[start]! & ~BRACE_BIT) !== OPENING_BRACKET ||
-    (bytes[end - 1]! & ~BRACE_BIT) !== CLOSING_BRACKET
+    (bytes[end - 1]! & ~BRACE_BIT) !== CLOSING_BRACKET ||
+    isTooDeep(bytes, start, end)
   ) {
     return putString(bytes, start, end, output, offset);
   }
@@ -161,4 +163,20 @@ function putDocument(bytes: Buffer, start: number, end: number, output: Buffer, 
     output[written++] = bytes[at]!;
   }
   return written;
+}
+
+/** Nested in a record, such a document could not be read back. */
+function isTooDeep(bytes: Buffer, start: number, end: number): boolean {
+  if (end - start < 2 * LIMITS.nesting) return false;
+  let depth = 0;
+  let inString = false;
+  for (let at = start; at < end && depth <= LIMITS.nesting; at++) {
+    const byte = bytes[at]!;
+    // A batch doubles the backslash of an escape.
+    if (byte === BACKSLASH) at += bytes[at + 2] === BACKSLASH ? 3 : 2;
+    else if (byte === QUOTE) inString = !inString;
+    else if (!inString && (byte & ~BRACE_BIT) === OPENING_BRACKET) depth++;
+    else if (!inString && (byte & ~BRACE_BIT) === CLOSING_BRACKET) depth--;
+  }
+  return depth > LIMITS.nesting;
 }

@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
 import { BACKSLASH, NEWLINE } from '../../data/batch.ts';
-import { LIMITS, ROW_TOO_LARGE, TOO_DEEP } from '../reading/limits.ts';
+import { LIMITS, TOO_DEEP, mostRowBytes, rowTooLarge } from '../reading/limits.ts';
 import { BadFile } from '../reading/table.ts';
 import { endOfScalar, hasAt } from './scalars.ts';
 
@@ -74,12 +74,12 @@ export class JsonScanner {
   async #fill(): Promise<void> {
     this.line();
     const rest = this.#bytes.subarray(this.#at);
-    if (rest.length > LIMITS.rowBytes) throw this.fault(ROW_TOO_LARGE);
+    if (rest.length > mostRowBytes(this.#name)) throw this.fault(rowTooLarge(this.#name));
     this.#columnsGone = this.#columnsBefore();
     this.#lineStart = this.#at = 0;
     this.#lineEnd = -1;
     const pieces: Buffer[] = [rest];
-    const wanted = Math.min(rest.length * 4, LIMITS.rowBytes);
+    const wanted = Math.min(rest.length * 4, mostRowBytes(this.#name));
     for (let length = rest.length; length <= wanted;) {
       const next = await this.#chunks.next();
       if (next.done) {

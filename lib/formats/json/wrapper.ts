@@ -1,4 +1,5 @@
 import { newSetting } from '../parameters.ts';
+import { isEnvelope } from '../reading/envelope.ts';
 import { countNames } from '../reading/grid.ts';
 import { LIMITS } from '../reading/limits.ts';
 import { BadFile, isNamedAsOurs, type Reading } from '../reading/table.ts';
@@ -24,10 +25,8 @@ export async function findPath(reading: Reading): Promise<Path> {
   return contents ? choosePath(reading, contents) : [];
 }
 
-function choosePath(
-  { file, settings, targetColumns, warn }: Reading,
-  { arrays, others, hasOtherArray }: Contents,
-): Path {
+function choosePath(reading: Reading, { arrays, others, hasOtherArray }: Contents): Path {
+  const { file, settings, targetColumns, warn } = reading;
   const filled = arrays.filter(({ keys }) => keys);
   const array = filled[0] ?? arrays[0];
   if (!array) return [];
@@ -40,7 +39,11 @@ function choosePath(
     );
   }
   if (others.length === 0) return array.path;
-  if (targetColumns.length === 0 && array.keys) {
+  const wrapping = {
+    path: array.path,
+    beside: others.map((path) => path.find((key, depth) => key !== array.path[depth])!),
+  };
+  if (targetColumns.length === 0 && array.keys && isEnvelope(reading, wrapping)) {
     warn(`${file.name}: the rows are those of ${name}, and all beside that array is left out.`);
     return array.path;
   }
@@ -48,7 +51,8 @@ function choosePath(
   const inside = columnsIn(array.keys ?? []);
   const beside = columnsIn(others.map((path) => path.at(-1)!));
   const nothingIsLost = targetColumns.length > 0 && beside === 0 && (array.keys || !hasOtherArray);
-  if (inside > beside || nothingIsLost) return array.path;
+  const onlyBeside = columnsIn([...(array.keys ?? []), ...others.map((path) => path.at(-1)!)]) > inside;
+  if ((inside > beside && (!onlyBeside || isEnvelope(reading, wrapping))) || nothingIsLost) return array.path;
   if (inside === 0 && columnsIn(others.map((path) => path[0]!)) > 1) return [];
   throw new BadFile(
     file.name,

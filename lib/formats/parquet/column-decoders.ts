@@ -9,6 +9,7 @@ import { asBuffer } from '../reading/head.ts';
 import { putEscaped } from '../reading/row-gatherer.ts';
 import { dateOfEpochDay, momentOfEpochSecond, momentText, pad, timeOfDay } from '../../data/moment.ts';
 import { DIGITS_OF_UNIT, INFINITE_DAYS, INFINITE_TICKS } from './footer.ts';
+import { int96Nanos } from './int96.ts';
 import { putDate, putDecimal, putTimestamp, putUuid } from './quick-cells.ts';
 
 export interface ColumnDecoder {
@@ -70,7 +71,10 @@ function physicalDecoder({
       };
     }
     case 'INT96':
-      return timestampDecoder(9, false);
+      return {
+        type: { kind: 'timestamp', precision: 9, zoned: false },
+        decode: (bytes: Uint8Array) => finiteTicksText(int96Nanos(asBuffer(bytes)), 9, false),
+      };
     case 'FLOAT':
     case 'DOUBLE': {
       const bits = type === 'FLOAT' ? 32 : 64;
@@ -81,12 +85,13 @@ function physicalDecoder({
   }
 }
 
-/** Some writers mark any bytes as a string. Decoding would put U+FFFD in place of the odd ones. */
-export class NotUtf8 extends Error {}
+/** The file is whole, but holds a value that cannot be read as it was meant. */
+export class Unreadable extends Error {}
 
+/** Some writers mark any bytes as a string. Decoding would put U+FFFD in place of the odd ones. */
 export function utf8Text(bytes: Uint8Array, place: string): string {
   if (isUtf8(bytes)) return asBuffer(bytes).toString();
-  throw new NotUtf8(
+  throw new Unreadable(
     `${place} has a string that is not UTF-8. Write the file with that column as binary, or in UTF-8`,
   );
 }
@@ -137,6 +142,10 @@ function split(ticks: bigint, digits: number): [second: number, fraction: string
 
 export function ticksText(ticks: bigint, digits: number, zoned: boolean): string {
   if (ticks === INFINITE_TICKS || ticks === -INFINITE_TICKS) return ticks < 0 ? '-infinity' : 'infinity';
+  return finiteTicksText(ticks, digits, zoned);
+}
+
+function finiteTicksText(ticks: bigint, digits: number, zoned: boolean): string {
   const [second, fraction] = split(ticks, digits);
   const { date, time } = momentOfEpochSecond(second, fraction);
   return momentText({ date, time, offset: zoned ? 0 : undefined });

@@ -113,6 +113,7 @@ function ticksEncoder(type: TypeOf<'time' | 'timestamp'>): ColumnEncoder {
     },
     encode(text) {
       const moment = parseMoment(text);
+      if (!moment && type.kind === 'time') return undefined;
       if (!moment) return text.startsWith('-') ? -INFINITE_TICKS : INFINITE_TICKS;
       const fraction = moment.time?.fraction ?? '';
       const second = epochSecond(moment);

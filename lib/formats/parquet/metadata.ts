@@ -31,6 +31,10 @@ export async function readMetadata(spool: Spool): Promise<Metadata> {
   };
 }
 
+export function entryOf(metadata: FileMetaData, key: string): string | undefined {
+  return metadata.key_value_metadata?.find((entry) => entry.key === key)?.value;
+}
+
 function parse(parts: FooterParts): FileMetaData {
   return parquetMetadata(joinFooter(parts), { geoparquet: false });
 }

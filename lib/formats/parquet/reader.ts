@@ -6,9 +6,10 @@ import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { checkRatio } from '../reading/unpack.ts';
 import { restoreColumns } from '../stored-columns.ts';
-import { decoderFor, NotUtf8, type ColumnDecoder } from './column-decoders.ts';
+import { calendarCheck, inOurCalendar } from './calendar.ts';
+import { decoderFor, Unreadable, type ColumnDecoder } from './column-decoders.ts';
 import { COLUMNS_KEY, MISFITS_KEY, type Misfit } from './footer.ts';
-import { readMetadata } from './metadata.ts';
+import { entryOf, readMetadata } from './metadata.ts';
 import { flatPages, nestedPages, nestedText, type Pages } from './pages.ts';
 
 const NESTED_DECODER: ColumnDecoder = { type: { kind: 'json' }, decode: nestedText };
@@ -31,7 +32,7 @@ export async function openTable(reading: Reading): Promise<Table> {
 
 function damaged({ file }: Reading, error: unknown): AgentError {
   if (error instanceof AgentError) return error;
-  if (error instanceof NotUtf8) return new BadFile(file.name, error.message);
+  if (error instanceof Unreadable) return new BadFile(file.name, error.message);
   return new BadFile(
     file.name,
     `the Parquet file cannot be read; it may be cut short (${messageOf(error)})`,
@@ -51,7 +52,7 @@ async function openParquet({ file, settings, spool: spoolOf }: Reading): Promise
   checkRatio(file.name, spool.size, unpacked, settings);
   const root = parquetSchema(metadata);
   const decoders = root.children.map((node) =>
-    isFlat(node) ? decoderFor(node.element) : nestedDecoder(file.name, node),
+    isFlat(node) ? inOurCalendar(metadata, node, decoderFor(node.element)) : nestedDecoder(file.name, node),
   );
   const names = root.children.map(({ element }) => element.name);
   const stored = restoreColumns(entryOf(metadata, COLUMNS_KEY) ?? '');
@@ -65,7 +66,7 @@ async function openParquet({ file, settings, spool: spoolOf }: Reading): Promise
 
   function pagesOf(node: SchemaTree, group: FileMetaData): Pages {
     const { name } = node.element;
-    if (!isFlat(node)) return nestedPages(spool, group, name);
+    if (!isFlat(node)) return nestedPages(spool, group, node, calendarCheck(metadata, node) ?? String);
     const chunk = group.row_groups[0]!.columns.find(
       ({ meta_data: each }) => each?.path_in_schema[0] === name,
     );
@@ -102,10 +103,6 @@ async function openParquet({ file, settings, spool: spoolOf }: Reading): Promise
     yield rows.take();
   }
   return { names, columns, ours, decimalMark: 'point', scan, place: (row) => `${file.name}, row ${row}` };
-}
-
-function entryOf(metadata: FileMetaData, key: string): string | undefined {
-  return metadata.key_value_metadata?.find((entry) => entry.key === key)?.value;
 }
 
 function isFlat({ children, element }: SchemaTree): boolean {

@@ -57,8 +57,6 @@ export class Conventions {
   readonly #relied: (Choice | undefined)[] = [];
   /** For each column, the marks that its whole numbers show to be no decimal marks. */
   readonly #groupMarks: (Set<string> | undefined)[] = [];
-  /** The columns with a number such as `15`, which only hints that their marks are no decimal marks. */
-  readonly #withSmallNumbers = new Set<number>();
   #surveyedAll = false;
 
   constructor(table: Table, reading: Reading) {
@@ -160,11 +158,10 @@ export class Conventions {
     this.#evidence[topic][column] = (this.#evidence[topic][column] ?? 0) | (first === undefined ? 2 : 1);
   }
 
-  /** Beside `2,345` or `15`, the `2,000` of an integer column was not written with three decimals. */
+  /** Beside `2,345`, the `2,000` of an integer column was not written with three decimals. */
   #noteGroupMarks(column: number, text: string): void {
-    const match = /^-?[1-9]\d{0,2}(?:([.,])(?!000)\d{3})?$/.exec(text);
-    if (match?.[1]) (this.#groupMarks[column] ??= new Set()).add(match[1]);
-    else if (match) this.#withSmallNumbers.add(column);
+    const mark = /^-?[1-9]\d{0,2}([.,])(?!000)\d{3}$/.exec(text)?.[1];
+    if (mark) (this.#groupMarks[column] ??= new Set()).add(mark);
   }
 
   #choose(topic: Topic, column: number): Choice | undefined {
@@ -187,20 +184,10 @@ export class Conventions {
     if (fitsBoth && (decimalMark === 'unknown' || decimalMark === 'probably point')) {
       const isGrouped = this.#groupMarks[column]?.has(hasPoint ? '.' : ',');
       if (hasPoint && decimalMark !== 'unknown') return undefined;
-      if (!isGrouped) return this.#withSmallNumbers.has(column) ? this.#assumeThousands(hasPoint) : undefined;
+      if (!isGrouped) return undefined;
     }
     if (hasPoint) return decimalMark !== 'unknown' ? 0 : isInteger ? 1 : undefined;
-    if (isInteger) return 0;
-    return decimalMark === 'comma separated' ? this.#assumeThousands(hasPoint) : undefined;
-  }
-
-  #assumeThousands(hasPoint: boolean): Choice {
-    const [name, mark] = hasPoint ? ['point', '.'] : ['comma', ','];
-    const fix = `If it is a decimal ${name}, set ${newSetting(this.#reading.settings, `decimal=${mark}`)}`;
-    this.#reading.warn(
-      `${this.#reading.file.name}: a ${name} in a number is read as a thousands mark. ${fix}.`,
-    );
-    return hasPoint ? 1 : 0;
+    return isInteger ? 0 : undefined;
   }
 
   /** Looks at the file until a value settles this column, or to its end. */

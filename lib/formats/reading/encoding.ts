@@ -1,11 +1,11 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import type { FormatSettings } from '../../config/model.ts';
 import { NEWLINE } from '../../data/batch.ts';
 import type { Bytes } from '../format.ts';
 import { badParameter, newSetting, textParameter } from '../parameters.ts';
 import { asBuffer } from './head.ts';
-import { BadFile, type SourceFile } from './table.ts';
+import { BadFile, isNamedAsOurs, type SourceFile } from './table.ts';
 
 const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
 /** Enough for an XML declaration. */
@@ -26,9 +26,11 @@ type Decode = (chunk: Buffer | undefined) => Buffer;
 
 /** The file's text as valid UTF-8, with no byte order mark and no character split between chunks. */
 export async function* utf8Of(file: SourceFile, settings: FormatSettings): AsyncIterable<Buffer> {
+  // The parameter is meant for other people's files.
+  const named = isNamedAsOurs(file.name) ? undefined : textParameter(settings, 'encoding');
   let decoded = 0;
   try {
-    for await (const text of decodeAll(file.open(), settings)) {
+    for await (const text of decodeAll(file.open(), named)) {
       decoded += text.length;
       yield text;
     }
@@ -37,14 +39,24 @@ export async function* utf8Of(file: SourceFile, settings: FormatSettings): Async
     // Counted only now, because it takes another pass.
     let line = 1 + countLines(error.before);
     if (decoded > 0) {
-      for await (const text of decodeAll(file.open(), settings)) {
+      for await (const text of decodeAll(file.open(), named)) {
         line += countLines(text.subarray(0, decoded));
         if ((decoded -= text.length) <= 0) break;
       }
     }
-    const fix = `Save the file in one encoding, or set ${newSetting(settings, 'encoding')}`;
+    const fix = `Save the file as UTF-8, or name its encoding, such as ${newSetting(settings, 'encoding=windows-1252')}`;
     throw new BadFile(`${file.name}, line ${line}`, `${error.message}. ${fix}`);
   }
+}
+
+/** NUL is valid UTF-8, but a first line that has one is not text in that encoding. */
+export function refuseBinary(name: string, head: Buffer, settings: FormatSettings): void {
+  if (!/^[^\r\n]*\0/.test(head.toString('latin1', 0, 4096))) return;
+  throw new BadFile(
+    `${name}, line 1`,
+    'this is not text, nor a format or compression that the agent reads. If it is UTF-16 with no byte order mark, ' +
+      `set encoding=utf-16le or ${newSetting(settings, 'encoding=utf-16be')}`,
+  );
 }
 
 function countLines(text: Buffer): number {
@@ -53,11 +65,12 @@ function countLines(text: Buffer): number {
   return lines;
 }
 
-async function* decodeAll(bytes: Bytes, settings: FormatSettings): AsyncIterable<Buffer> {
+async function* decodeAll(bytes: Bytes, named: string | undefined): AsyncIterable<Buffer> {
   let start = Buffer.alloc(0);
   let decode: Decode | undefined;
   const begin = () => {
-    decode = decoderFor(start, settings);
+    const encoding = encodingOf(start, named);
+    decode = encoding === 'utf-8' ? utf8Checker() : standardDecoder(encoding);
     return decode(start.subarray(hasUtf8Bom(start) ? UTF8_BOM.length : 0));
   };
   for await (const chunk of bytes) {
@@ -72,22 +85,22 @@ function hasUtf8Bom(start: Buffer): boolean {
   return start.subarray(0, UTF8_BOM.length).equals(UTF8_BOM);
 }
 
-function decoderFor(start: Buffer, settings: FormatSettings): Decode {
-  if (hasUtf8Bom(start)) return utf8Decoder(false);
-  if (start[0] === 0xff && start[1] === 0xfe) return standardDecoder('utf-16le');
-  if (start[0] === 0xfe && start[1] === 0xff) return standardDecoder('utf-16be');
-  const named = textParameter(settings, 'encoding');
+/** A byte order mark, the parameter or an XML declaration names it. Nothing is guessed. */
+function encodingOf(start: Buffer, named: string | undefined): string {
+  if (hasUtf8Bom(start)) return 'utf-8';
+  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
+  if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
   if (named !== undefined) {
     const encoding = knownEncoding(named);
-    if (!encoding)
-      throw badParameter('encoding', named, 'write a name such as UTF-8, UTF-16 or windows-1250');
-    return encoding === 'utf-8' ? utf8Decoder(false) : standardDecoder(encoding);
+    if (encoding) return encoding;
+    throw badParameter('encoding', named, 'write a name such as UTF-8, UTF-16 or windows-1250');
   }
-  if (start[0] && start[1] === 0 && start[3] === 0) return standardDecoder('utf-16le');
-  if (start[0] === 0 && start[1] && start[2] === 0) return standardDecoder('utf-16be');
-  const label = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(start.toString('latin1', 0, SNIFFED_BYTES))?.[1];
+  const label = /^\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)/.exec(
+    start.toString('latin1', 0, SNIFFED_BYTES),
+  )?.[1];
   const declared = label && knownEncoding(label);
-  return declared && !declared.startsWith('utf-') ? standardDecoder(declared) : utf8Decoder(true);
+  // A declaration that can be read a byte at a time is not in UTF-16, whatever it says.
+  return declared && !declared.startsWith('utf-') ? declared : 'utf-8';
 }
 
 function knownEncoding(label: string): string | undefined {
@@ -109,24 +122,15 @@ function standardDecoder(encoding: string): Decode {
   };
 }
 
-/** With `mayBeWindows`, a file whose first non-ASCII bytes are not UTF-8 is Windows-1252, however late they come. */
-function utf8Decoder(mayBeWindows: boolean): Decode {
-  let undecided = mayBeWindows;
-  let windows: Decode | undefined;
+/** Batches hold UTF-8, so such bytes are only checked, and no string is made of them. */
+function utf8Checker(): Decode {
   let held: Buffer = Buffer.alloc(0);
   return (chunk) => {
-    if (windows) return windows(chunk);
     const bytes = held.length > 0 || !chunk ? Buffer.concat([held, chunk ?? Buffer.alloc(0)]) : chunk;
     const whole = bytes.subarray(0, chunk ? endOfWholeCharacters(bytes) : bytes.length);
     held = Buffer.from(bytes.subarray(whole.length));
-    if (isUtf8(whole)) {
-      undecided &&= isAscii(whole);
-      return whole;
-    }
-    const good = validLines(whole);
-    if (!undecided || !isAscii(good)) throw new Undecodable('UTF-8', good);
-    windows = standardDecoder('windows-1252');
-    return windows(bytes);
+    if (isUtf8(whole)) return whole;
+    throw new Undecodable('UTF-8', validLines(whole));
   };
 }
 

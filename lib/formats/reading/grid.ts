@@ -5,7 +5,9 @@ import { badParameter, booleanParameter, newSetting, textParameter } from '../pa
 import { looseName, madeUpName } from './names.ts';
 import { BadFile, type Reading } from './table.ts';
 import {
+  differsFromRest,
   extentOf,
+  filledRowAbove,
   fullHeaderAbove,
   hasDataAbove,
   isBlank,
@@ -27,8 +29,6 @@ export interface GridLayout {
   skip: number;
   /** Rows with text in them that come before the header. */
   titles: number;
-  /** A row that is loaded as data, though it may belong to the header. */
-  oddRow?: { kind: 'names' | 'second header'; number: number };
   /** Why the file cannot be read in this way until the user says so. */
   doubt?: Doubt;
 }
@@ -41,14 +41,23 @@ export interface NumberedRow {
 }
 
 type Doubt =
-  | { kind: 'no header'; number: number }
-  | { kind: 'data above' | 'two headers' | 'data as header'; above: NumberedRow; header: NumberedRow };
+  | { kind: 'no header' | 'names as data' | 'odd first row'; number: number }
+  | { kind: 'second header'; number: number; next: number }
+  | {
+      kind: 'data above' | 'two headers' | 'data as header';
+      above: NumberedRow;
+      header: NumberedRow;
+      /** `headerrow` alone would raise the next doubt. */
+      needsInsisting?: boolean;
+    };
 
 export interface GridFacts {
   /** Undefined when the file must tell. */
   header: boolean | undefined;
   /** The header's line or row, from 1, if the user states it. */
   headerRow?: number;
+  /** The first line or row of data, if the user states it. */
+  dataRow?: number;
   /** The first row is the header, to the letter. */
   ours: boolean;
   /** A sidecar gave `targetColumns`, so a row that does not name them is data. */
@@ -56,34 +65,50 @@ export interface GridFacts {
   targetColumns: Column[];
 }
 
-export function statedHeaderRow(settings: FormatSettings): number | undefined {
-  const value = textParameter(settings, 'headerrow');
-  if (value === undefined) return undefined;
-  if (!/^[1-9]\d*$/.test(value) || Number(value) > LAST_HEADER_ROW)
+export function statedRows(settings: FormatSettings): Pick<GridFacts, 'headerRow' | 'dataRow'> {
+  const [headerRow, dataRow] = (['headerrow', 'datarow'] as const).map((name) => {
+    const value = textParameter(settings, name);
+    if (value === undefined) return undefined;
+    if (/^[1-9]\d*$/.test(value) && Number(value) <= LAST_HEADER_ROW) return Number(value);
+    throw badParameter(name, value, `write the number of a line, from 1 to ${LAST_HEADER_ROW}`);
+  });
+  if (headerRow !== undefined && booleanParameter(settings, 'firstrow'))
     throw badParameter(
       'headerrow',
-      value,
-      `write the number of the header's line, from 1 to ${LAST_HEADER_ROW}`,
+      `${headerRow}`,
+      'firstrow=true says that there is no header. Remove one of them',
     );
-  if (booleanParameter(settings, 'firstrow'))
-    throw badParameter('headerrow', value, 'firstrow=true says that there is no header. Remove one of them');
-  return Number(value);
+  return { headerRow, dataRow };
 }
 
 /** `numbers` are the lines on which the rows begin, where a row may take several. */
 export function findLayout(
   sample: Cell[][],
-  { header, headerRow, ours, described, targetColumns }: GridFacts,
+  facts: GridFacts,
   numbers = sample.map((_, index) => index + 1),
+): GridLayout {
+  const layout = findHeader(sample, facts, numbers);
+  const { dataRow, ours } = facts;
+  if (dataRow === undefined || ours) return layout;
+  const above = numbers.filter((number) => number < dataRow).length;
+  const skip = above + (above === numbers.length ? dataRow - 1 - (numbers.at(-1) ?? 0) : 0);
+  const isSettled = layout.doubt?.kind === 'second header' || layout.doubt?.kind === 'names as data';
+  return { ...layout, skip: Math.max(layout.skip, skip), doubt: isSettled ? undefined : layout.doubt };
+}
+
+function findHeader(
+  sample: Cell[][],
+  { header, headerRow, ours, described, targetColumns }: GridFacts,
+  numbers: number[],
 ): GridLayout {
   const first = sample.findIndex((row) => extentOf(row) > 0);
   const isStated = headerRow !== undefined && !ours;
   if (header === false && !isStated) {
     const row = sample[Math.max(first, 0)] ?? [];
-    const isNamed = !ours && first >= 0 && countNames(row, targetColumns) === extentOf(row);
+    const isNamed = !ours && !described && first >= 0 && countNames(row, targetColumns) === extentOf(row);
     return {
       ...headerless(row.length, 0),
-      oddRow: isNamed ? { kind: 'names', number: numbers[first]! } : undefined,
+      doubt: isNamed ? { kind: 'names as data', number: numbers[first]! } : undefined,
     };
   }
   if (first < 0) return NO_TABLE;
@@ -97,17 +122,23 @@ export function findLayout(
   const index = matched ?? (ours || described ? first : rowBelowTitles(sample, first));
   const row = sample[index]!;
   const isData = described || (ours ? row.slice(0, 1) : row).some(looksLikeData);
-  if (header === undefined && matched === undefined && isData)
-    return headerless(row.length, ours ? 0 : index);
+  if (header === undefined && matched === undefined && isData) {
+    const isOdd = !ours && !described && differsFromRest(sample, index);
+    const doubt = isOdd ? ({ kind: 'odd first row', number: numbers[index]! } as const) : undefined;
+    return { ...headerless(row.length, ours ? 0 : index), doubt };
+  }
   const layout = headedBy(sample, index, ours);
   if (!ours && targetColumns.length === 0 && isUnlikeRest(sample, index + 1))
-    layout.oddRow = { kind: 'second header', number: numbers[index + 1]! };
+    layout.doubt = { kind: 'second header', number: numbers[index + 1]!, next: numbers[index + 2]! };
   if (index === first) return layout;
   const doubted = (kind: 'data above' | 'two headers', above: number): GridLayout => {
     const numbered = (at: number) => ({ number: numbers[at]!, cells: sample[at]! });
-    return { ...layout, doubt: { kind, above: numbered(above), header: numbered(index) } };
+    const needsInsisting =
+      !header && targetColumns.length === 0 && fullHeaderAbove(sample, index) !== undefined;
+    return { ...layout, doubt: { kind, above: numbered(above), header: numbered(index), needsInsisting } };
   };
-  if (matched !== undefined) return hasDataAbove(sample, index) ? doubted('data above', index - 1) : layout;
+  if (matched !== undefined)
+    return hasDataAbove(sample, index) ? doubted('data above', filledRowAbove(sample, index)) : layout;
   const named = sample.slice(0, index).findIndex((above) => countNames(above, targetColumns) > 0);
   const rival = named >= 0 ? named : rivalHeader(sample, index);
   return rival === undefined ? layout : doubted('two headers', rival);
@@ -170,11 +201,14 @@ export function emptyRowsWarning({ file, settings }: Reading): string {
 }
 
 /** Drops the empty cells past the last column, and throws if there is anything else. */
-export function cutToWidth(row: Cell[], width: number, place: () => string): Cell[] {
+export function cutToWidth(row: Cell[], width: number, place: () => string, advice = () => ''): Cell[] {
   if (row.length === width) return row;
   const extent = extentOf(row);
   if (extent <= width) return Array.from({ length: width }, (_, index) => row[index] ?? null);
   if (width === 0) throw new BadFile(place(), 'too many empty rows come before the first value. Remove them');
   const fault = `the row has ${plural(extent, 'field')}, and the file has ${plural(width, 'column')}`;
-  throw new BadFile(`${place()}, column ${width + 1}`, `${fault}. Name the column, or quote the value`);
+  throw new BadFile(
+    `${place()}, column ${width + 1}`,
+    `${fault}. Name the column, or quote the value${advice()}`,
+  );
 }

@@ -7,8 +7,7 @@ import { parseMoment } from '../../data/moment.ts';
 import type { Readings } from '../values/loose-numbers.ts';
 import { CommaEvidence } from './comma-lists.ts';
 import type { Conventions } from './conventions.ts';
-import type { Hint, PlacedBatch, Reading, Table } from './table.ts';
-import { looksLikeTotals } from './titles.ts';
+import { BadFile, type Hint, type Reading, type Table } from './table.ts';
 
 const TEXT: LogicalType = { kind: 'text' };
 const INTEGER: LogicalType = { kind: 'integer', bits: 64 };
@@ -30,17 +29,8 @@ export async function inferTypes(
 ): Promise<LogicalType[]> {
   const guessers = known.map((type, column) => (type ? undefined : new Guesser(table, conventions, column)));
   const mayBeNumeric = guessers.map(Boolean);
-  let last: PlacedBatch | undefined;
-  if (guessers.some(Boolean)) {
-    for await (const placed of table.scan(mayBeNumeric)) {
-      observe(placed.batch, guessers);
-      if (placed.batch.rowCount > 0) last = placed;
-    }
-  }
-  if (last && !table.ours && looksLikeTotals(last.batch.slice(last.batch.rowCount - 1).rows()[0]!))
-    warn(
-      `${table.place(last.positions.at(-1)!)}: this row is loaded as data. If it holds totals, delete it from the table, and leave it out of later files.`,
-    );
+  if (guessers.some(Boolean))
+    for await (const { batch } of table.scan(mayBeNumeric)) observe(batch, guessers);
   const types = known.map((type, column) => type ?? guessers[column]!.conclude(table.hints?.[column]));
   const shownMarks = new Set(guessers.map((guesser, column) => guesser?.shownMark(types[column]!)));
   const keepLists = (isSuspect: (type: LogicalType) => boolean): void => {
@@ -60,14 +50,15 @@ export async function inferTypes(
     if (doubt && (await conventions.isWhole(doubt, column, types))) types[column] = INTEGER;
   }
   keepLists(({ kind }) => kind === 'integer');
-  for (const [column, guesser] of guessers.entries()) {
-    if (guesser?.mayMisread(types[column]!)) {
-      const name = table.names[column]!;
-      warn(
-        `${file.name}: the commas or points in column ${name} are read as marks within a number. ` +
-          `If the values are lists or codes, set the dataset's types=${name}:text.`,
-      );
-    }
+  const unsure = guessers.findIndex(
+    (guesser, column) => guesser?.needsDecimalComma(types[column]!) && guesser.mayBeLists(shownMarks),
+  );
+  if (unsure >= 0) {
+    const name = table.names[unsure]!;
+    throw new BadFile(
+      `${file.name}, column ${unsure + 1} (${name})`,
+      `its values may be decimals or lists. Set the dataset's types=${name}:text, or ${newSetting(settings, 'decimal=,')}`,
+    );
   }
   return types;
 }
@@ -126,11 +117,9 @@ class Guesser {
     return !this.#guesses.some((guess, mark) => guess?.kind !== 'text' && shownMarks.has(mark));
   }
 
-  /** Whether the column's type rests on the likelier meaning of its commas or points. */
-  mayMisread({ kind }: LogicalType): boolean {
-    if (kind === 'integer') return this.#ambiguous !== undefined;
-    const needsComma = kind === 'decimal' && this.#guesses[0]?.kind === 'text';
-    return needsComma && this.#table.decimalMark !== 'unknown';
+  /** Whether the values are numbers only with a decimal comma, in a file whose delimiter does not suggest one. */
+  needsDecimalComma({ kind }: LogicalType): boolean {
+    return kind === 'decimal' && this.#guesses[0]?.kind === 'text' && this.#table.decimalMark !== 'unknown';
   }
 
   add(spelled: string): void {

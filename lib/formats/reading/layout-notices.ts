@@ -16,8 +16,31 @@ export function refuseDoubt(
   place: (number: number) => string,
 ): void {
   if (!doubt) return;
-  if (doubt.kind === 'no header')
-    throw new BadFile(place(doubt.number), `no header begins here. Correct ${setting('headerrow')}`);
+  const fault = (number: number, text: string, last: string): BadFile =>
+    new BadFile(place(number), `${text} ${newSetting(settings, last)}`);
+  switch (doubt.kind) {
+    case 'no header':
+      throw new BadFile(place(doubt.number), `no header begins here. Correct ${setting('headerrow')}`);
+    case 'names as data':
+      throw fault(
+        doubt.number,
+        `this row names the table's columns. If it is data, set datarow=${doubt.number}. If it is the header, set`,
+        'firstrow=false',
+      );
+    case 'odd first row':
+      throw fault(
+        doubt.number,
+        'this row has a number or date, but is unlike the rows below it. If it is data, set firstrow=true. If it is the header, set',
+        'firstrow=false',
+      );
+    case 'second header':
+      throw fault(
+        doubt.number,
+        `this row is unlike the rows below it. If it is data, set datarow=${doubt.number}. If it holds units or notes, ` +
+          `set datarow=${doubt.next}. If it is the header, set`,
+        `headerrow=${doubt.number};firstrow=false`,
+      );
+  }
   const { above, header } = doubt;
   // Which column a value belongs to is not known yet, so any may be a hidden one.
   const shown = ({ cells }: NumberedRow) => (hiddenColumns.length > 0 ? '' : ` (${beginningOf(cells)})`);
@@ -28,7 +51,7 @@ export function refuseDoubt(
         `If so, correct ${setting('headerrow')}, or load a file with titles first. If this row is the header, add firstrow=false`,
     );
   }
-  const asTitle = `set ${newSetting(settings, `headerrow=${header.number}`)}`;
+  const asTitle = `set ${newSetting(settings, `headerrow=${header.number}${doubt.needsInsisting ? ';firstrow=false' : ''}`)}`;
   throw new BadFile(
     place(above.number),
     doubt.kind === 'data above'
@@ -44,25 +67,10 @@ function beginningOf(cells: Cell[]): string {
   return texts.map((text) => JSON.stringify(shortened(text!.trim(), CHARACTERS_SHOWN))).join(', ');
 }
 
-export function reportLayout(reading: Reading, layout: GridLayout, header: boolean | undefined): void {
-  const { file, settings, warn } = reading;
-  if (layout.oddRow) {
-    const { kind, number } = layout.oddRow;
-    warn(
-      kind === 'names'
-        ? `${file.name}: row ${number} names the table's columns, but is loaded as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`
-        : `${file.name}: row ${number} is loaded as data, but is unlike the rows below it, so their columns become text. If it holds units or more names, delete it from the table, and leave it out of later files.`,
-    );
-  }
-  if (layout.titles > 0) {
-    warn(
-      `${file.name}: skipped ${plural(layout.titles, 'title row')} above the header, which begins ` +
-        `${beginningOf(layout.names)}. If the header is another row, set ${newSetting(settings, 'headerrow')}.`,
-    );
-  }
-  if (layout.positional && header === undefined) {
-    warn(
-      `${file.name}: the first row is read as data. If it is a header, set ${newSetting(settings, 'firstrow=false')}.`,
-    );
-  }
+export function reportTitles({ file, settings, warn }: Reading, { titles, names }: GridLayout): void {
+  if (titles === 0) return;
+  warn(
+    `${file.name}: skipped ${plural(titles, 'title row')} above the header, which begins ` +
+      `${beginningOf(names)}. If the header is another row, set ${newSetting(settings, 'headerrow')}.`,
+  );
 }

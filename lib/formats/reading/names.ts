@@ -22,6 +22,24 @@ export function matchNames(names: string[], targets: Column[]): (Column | undefi
   return matches;
 }
 
+/** `note, note` become `note, note_2`. So do names that differ only in case, unless both are among the `exact` ones. */
+export function distinctNames(names: string[], exact: string[]): string[] {
+  const kept = new Set(exact);
+  const taken = new Set(names.map((name) => name.toLowerCase()));
+  const earlier = new Map<string, string[]>();
+  return names.map((name) => {
+    const folded = name.toLowerCase();
+    const alike = earlier.get(folded) ?? [];
+    const isNew = alike.every((other) => other !== name && kept.has(other) && kept.has(name));
+    earlier.set(folded, alike);
+    let number = alike.push(name);
+    if (isNew) return name;
+    while (taken.has(`${folded}_${number}`)) number++;
+    taken.add(`${folded}_${number}`);
+    return `${name}_${number}`;
+  });
+}
+
 export function madeUpName(index: number): string {
   return `field${index + 1}`;
 }

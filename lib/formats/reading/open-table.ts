@@ -1,10 +1,11 @@
 import type { FormatName } from '../../config/model.ts';
 import { sidecarNames } from '../text/sidecar-names.ts';
 import type { Archive } from './archive.ts';
-import { utf8Of } from './encoding.ts';
+import { refuseBinary, utf8Of } from './encoding.ts';
 import { headOf, withHead } from './head.ts';
+import { joinTables, type OpenPart } from './joined-tables.ts';
 import type { Spool } from './spool.ts';
-import { BadFile, isNamedAsOurs, type PlacedBatch, type Reading, type Table } from './table.ts';
+import { BadFile, isNamedAsOurs, type Reading, type SourceFile, type Table } from './table.ts';
 import { gunzip, isGzip, isZip } from './unpack.ts';
 import { refuseWebPage } from './web-page.ts';
 
@@ -22,8 +23,24 @@ const OLE_MAGIC = 'd0cf11e0a1b11ae1';
 const MOST_PACKINGS = 1;
 const SNIFFED_BYTES = 64 * 1024;
 
+/** A file and those that follow it, as one table. */
+export function openTables(reading: Reading): Promise<Table> {
+  const files = new Map([reading.file, ...(reading.file.followedBy ?? [])].map((file) => [file.name, file]));
+  const open: OpenPart = (name, spools) => openTable(readingOf(reading, files.get(name)!, spools));
+  return joinTables([...files.keys()], open, 'The files of one load need the same columns');
+}
+
+function readingOf(reading: Reading, file: SourceFile, spools: Spool[] | undefined): Reading {
+  const spool: Reading['spool'] = async (bytes) => {
+    const made = await reading.spool(bytes);
+    spools?.push(made);
+    return made;
+  };
+  return { ...reading, file, spool };
+}
+
 /** Unpacks the file and hands it to the reader of its format. A binary format is always told by its first bytes. */
-export async function openTable(packed: Reading, packings = 0): Promise<Table> {
+async function openTable(packed: Reading, packings = 0): Promise<Table> {
   const file = await withHead(packed.file);
   const reading = { ...packed, file };
   const refuseLayers = () => {
@@ -37,7 +54,7 @@ export async function openTable(packed: Reading, packings = 0): Promise<Table> {
   if (isZip(file.head)) {
     const { openArchive } = await import('./archive.ts');
     const archive = await openArchive(file.name, await reading.spool(file.open()), reading.settings);
-    if (archive.has('[Content_Types].xml'))
+    if ([...archive.keys()].some((name) => name.toLowerCase() === '[content_types].xml'))
       return (await import('../excel/xlsx-reader.ts')).openTable(reading, archive);
     if (archive.has('META-INF/manifest.xml'))
       throw new BadFile(file.name, 'OpenDocument files are not read. Save it as .xlsx');
@@ -49,11 +66,14 @@ export async function openTable(packed: Reading, packings = 0): Promise<Table> {
   if (file.head.toString('latin1', 0, 5).match(/^PAR1[^ -~\r\n\t]/)) {
     return (await import('../parquet/reader.ts')).openTable(reading);
   }
-  return (await TEXT_READERS[await textFormatOf(reading)]()).openTable(reading);
+  const { bytes } = await headOf(utf8Of(file, reading.settings), SNIFFED_BYTES);
+  const format = textFormatOf(reading, bytes);
+  // Only its sidecar may tell that a text file is a backup, whose first value can be anything.
+  if (format !== 'csv') refuseBinary(file.name, bytes, reading.settings);
+  return (await TEXT_READERS[format]()).openTable(reading);
 }
 
-async function textFormatOf({ file, settings }: Reading): Promise<TextFormat> {
-  const { bytes } = await headOf(utf8Of(file, settings), SNIFFED_BYTES);
+function textFormatOf({ file, settings }: Reading, bytes: Buffer): TextFormat {
   const isNamedXml = /\.xml(\.gz)?$/i.test(file.name);
   // A backup with no header may begin with any value.
   if (!isNamedAsOurs(file.name))
@@ -73,73 +93,35 @@ async function textFormatOf({ file, settings }: Reading): Promise<TextFormat> {
   return /^\s*<[?!\p{L}_]/u.test(start) ? 'xml' : 'csv';
 }
 
-/** Adds the entry's temporary files to `spools`. */
-type OpenEntry = (name: string, spools?: Spool[]) => Promise<Table>;
-
 /** The files of an archive are one load, so they must have the same columns. */
 async function openEntries(reading: Reading, archive: Archive): Promise<Table> {
   const all = [...archive.keys()].filter((name) => !/(^|\/)(__MACOSX\/|\.[^/]*$|Thumbs\.db$)/.test(name));
   const sidecars = new Set(all.flatMap(sidecarNames));
-  const names = all.filter((name) => !sidecars.has(name));
-  const open: OpenEntry = (name, spools) => {
+  const open: OpenPart = (name, spools) => {
     const sibling = async (other: string) => {
       const wanted = sidecarNames(name).find((each) => archive.has(each));
       if (wanted) return archive.get(wanted)!();
       return reading.file.sibling?.(other.slice(other.lastIndexOf('/') + 1));
     };
     const file = { name: `${reading.file.name}/${name}`, open: archive.get(name)!, sibling };
-    const spool: Reading['spool'] = async (bytes) => {
-      const made = await reading.spool(bytes);
-      spools?.push(made);
-      return made;
-    };
-    return openTable({ ...reading, file, spool }, 1);
+    return openTable(readingOf(reading, file, spools), 1);
   };
+  const names: string[] = [];
+  // A file of data may only have the name of a sidecar.
+  for (const name of all)
+    if (!sidecars.has(name) || (await hasRows(reading, name, archive))) names.push(name);
   if (names.length === 0) throw new BadFile(reading.file.name, 'the archive holds no file');
-  const first = await open(names[0]!);
-  return names.length === 1 ? first : joinTables(first, names, open);
+  return joinTables(names, open, 'Pack one table an archive');
 }
 
-/** Positions of one file stay below this, so that one number tells the file and the line. */
-const POSITIONS_A_FILE = 2 ** 36;
-
-function joinTables(first: Table, names: string[], open: OpenEntry): Table {
-  const places: Table['place'][] = [];
-  const hints = first.names.map((_, column) => first.hints?.[column]);
-  /** The file of the batch in hand, which says what its numbers mean. */
-  let current = first;
-  async function* scan(numeric?: boolean[]): AsyncIterable<PlacedBatch> {
-    for (const [index, name] of names.entries()) {
-      const spools: Spool[] = [];
-      const table = index === 0 ? first : await open(name, spools);
-      const place = table.place(0).replace(/0$/, '');
-      places[index] = (position) => place + position;
-      if (table.names.length > 0 && JSON.stringify(table.names) !== JSON.stringify(first.names)) {
-        throw new BadFile(
-          table.place(1),
-          `its columns differ from those of ${names[0]}. Pack one table an archive`,
-        );
-      }
-      for await (const { positions, ...rest } of table.scan(numeric)) {
-        current = table;
-        yield { ...rest, positions: positions.map((position) => index * POSITIONS_A_FILE + position) };
-      }
-      table.hints?.forEach((hint, column) => (hints[column] ??= hint));
-      // Thousands of workbooks would otherwise each keep a file open.
-      await Promise.all(spools.map((spool) => spool.close()));
-    }
-    current = first;
-  }
-  const place = (position: number) =>
-    places[Math.floor(position / POSITIONS_A_FILE)]!(position % POSITIONS_A_FILE);
-  return {
-    ...first,
-    get decimalMark() {
-      return current.decimalMark;
-    },
-    spellsPoints: (column) => current.spellsPoints?.(column) ?? false,
-    hints,
-    scan,
-    place,
-  };
+async function hasRows(reading: Reading, name: string, archive: Archive): Promise<boolean> {
+  const file = { name: `${reading.file.name}/${name}`, open: archive.get(name)! };
+  const table = await openTable({
+    ...reading,
+    file,
+    settings: { name: 'xml', parameters: {} },
+    records: undefined,
+  });
+  for await (const { batch } of table.scan()) if (batch.rowCount > 0) return true;
+  return false;
 }

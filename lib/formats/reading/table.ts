@@ -9,6 +9,8 @@ export interface SourceFile {
   name: string;
   /** The bytes from the start. It may be called several times, but never while an earlier stream is open. */
   open(): Bytes;
+  /** Further files of the same load. */
+  followedBy?: SourceFile[];
   /** Another file of the same folder, or undefined if there is none. */
   sibling?(name: string): Promise<Bytes | undefined>;
 }
@@ -19,6 +21,7 @@ export interface Reading {
   settings: FormatSettings;
   targetColumns: Column[];
   hiddenColumns?: string[];
+  inferredNumbers?: string[];
   records?: string;
   dataset?: string;
   warn: (message: string) => void;

@@ -13,6 +13,8 @@ const TOTALS = /^((grand )?totals?|sum|summe|gesamt|totaal|totale):?$/i;
 const MOST_OF_A_COLUMN = 0.9;
 /** One odd cell, such as `retired` above ages, is common in data. Two in one row, above several values, are not. */
 const STRONG_EVIDENCE = { columns: 2, values: 3 };
+/** More rows of several cells above the header may be a table of their own. */
+const MOST_WIDE_TITLES = 2;
 const SOME_EVIDENCE = { columns: 1, values: 1 };
 
 export function isBlank(cell: Cell | undefined): boolean {
@@ -34,9 +36,10 @@ function isValue(text: string, known = true): boolean {
   return readNumber(text, known).some(Boolean) || readMoment(text, known).some(Boolean);
 }
 
-/** Titles are much shorter than the header, or are set off from it by an empty row. */
+/** The header is the first row that is about as wide as the rows below it. Titles and notes are narrower. */
 export function rowBelowTitles(sample: Cell[][], first: number): number {
   const extents = sample.map(extentOf);
+  let header = first;
   let widestAbove = extents[first]!;
   for (let index = first + 1; index < sample.length; index++) {
     const extent = extents[index]!;
@@ -45,11 +48,10 @@ export function rowBelowTitles(sample: Cell[][], first: number): number {
     const below = extents.slice(index + 1).filter((each) => each > 0);
     const headsRows =
       below.length === 0 ? setOff : below.filter((each) => each > widestAbove).length * 2 >= below.length;
-    if ((setOff || widestAbove * 2 <= extent) && headsRows && !sample[index]!.some(looksLikeData))
-      return index;
+    if (headsRows && !sample[index]!.some(looksLikeData)) header = index;
     widestAbove = extent;
   }
-  return first;
+  return header;
 }
 
 /** Where the rows above `index` may be a short header and data rather than titles, gives that header's row. */
@@ -64,11 +66,13 @@ export function rivalHeader(sample: Cell[][], index: number): number | undefined
     .filter((row) => row.some(Boolean) && row.join() !== header.join());
   const isDoubleSpaced = isFilled[index + 1] === false && isFilled[index + 2] && !isFilled[index + 3];
   const hasGap = last < index - 1 && !isDoubleSpaced;
-  const mayBeNames = !hasGap && textsOf(sample[rival]!).every((text) => !/\s/.test(text));
+  const isWide = sample.slice(rival, index).some((row) => extentOf(row) * 2 > extentOf(header));
+  const mayBeNames = !hasGap && (isWide || textsOf(sample[rival]!).every((text) => !/\s/.test(text)));
+  const wideRows = sample.slice(0, index).filter((row) => extentOf(row) > 1);
+  if (wideRows.length > MOST_WIDE_TITLES) return sample.indexOf(wideRows[0]!);
   if (standsOut(header, below, mayBeNames ? STRONG_EVIDENCE : SOME_EVIDENCE)) return undefined;
   const recurs = below.some((row) => row.some((text, column) => text !== '' && text === header[column]));
-  const mayBeTable = sample.slice(0, index).filter((row) => extentOf(row) > 1).length > 1;
-  const isSetOff = hasGap && !mayBeTable;
+  const isSetOff = hasGap && wideRows.length < 2;
   const title = textsOf(sample[rival]!).join(' ');
   return !recurs && (isSetOff || COMMENT.test(title) || DATED_WORDS.test(title)) ? undefined : rival;
 }
@@ -83,11 +87,16 @@ export function fullHeaderAbove(sample: Cell[][], index: number): number | undef
   return found < 0 ? undefined : top + found;
 }
 
-/** Whether the row just above a header has its numbers and dates where the row below does, as after a sort. */
+export function filledRowAbove(sample: Cell[][], index: number): number {
+  return sample.slice(0, index).findLastIndex((row) => extentOf(row) > 0);
+}
+
+/** Whether the last row above a header has its numbers and dates where the row below does, as after a sort. */
 export function hasDataAbove(sample: Cell[][], index: number): boolean {
-  const [above = [], below = []] = [sample[index - 1], sample[index + 1]];
+  const [above = [], below = []] = [sample[filledRowAbove(sample, index)], sample[index + 1]];
   const width = extentOf(sample[index]!);
-  const isFull = width > 1 && extentOf(below) > 0 && !above.slice(0, width).some(isBlank);
+  const isFull =
+    above === sample[index - 1] && width > 1 && extentOf(below) > 0 && !above.slice(0, width).some(isBlank);
   return (
     (isFull || above.some(looksLikeData)) &&
     extentOf(above) === width &&
@@ -106,6 +115,18 @@ export function isUnlikeRest(sample: Cell[][], index: number): boolean {
     !row.some((text) => isValue(text)) &&
     row.some((text, column) => !NO_VALUE.test(text) && holdsValues(column))
   );
+}
+
+/** Whether some column holds only numbers, or only dates, and this row has something else there. */
+export function differsFromRest(sample: Cell[][], index: number): boolean {
+  const [row = [], ...below] = sample.slice(index).map(textsOf);
+  const kindOf = (text: string) =>
+    readNumber(text, true).some(Boolean) ? 'number' : isValue(text) ? 'moment' : 'text';
+  return row.some((text, column) => {
+    const values = below.map((each) => each[column] ?? '').filter((each) => !NO_VALUE.test(each));
+    const [kind, other] = new Set(values.map(kindOf));
+    return values.length > 1 && !other && kind !== 'text' && !NO_VALUE.test(text) && kind !== kindOf(text);
+  });
 }
 
 /** Whether a row begins as a spreadsheet's row of totals does. */

@@ -3,9 +3,11 @@ import { BatchEdit } from '../../data/batch-edit.ts';
 import { decodeCell, encodeCell, type Batches, type RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column, type LogicalType } from '../../data/columns.ts';
 import type { CanonicalCheck, Shortcut } from '../values/canonical-check.ts';
-import { BadValue, Unsettled, convertValue, type ValueContext } from '../values/conversion.ts';
+import { BadValue, Unsettled, WrongKind, convertValue, type ValueContext } from '../values/conversion.ts';
 import { withoutSurePoint } from '../values/loose-numbers.ts';
 import { NeedsSurvey, isNumeric, type Conventions } from './conventions.ts';
+import { looseName } from './names.ts';
+import { nullAdvice } from './null-markers.ts';
 import { BadFile, UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
 
 const SHOWN_CHARACTERS = 60;
@@ -45,11 +47,16 @@ export class TypedRows {
     this.#contexts = columns.map(({ name, type }, column) => {
       const inUtc = `${reading.file.name}: the times of column ${name} are taken as UTC.`;
       const losesZeros = `${reading.file.name}: column ${name} holds numbers, so leading zeros are dropped. If they matter, make it a text column.`;
+      const isInferred = reading.inferredNumbers?.includes(looseName(name));
       return {
         number(text) {
           const number = conventions.resolve(conventions.numberReadings(text, column, true), column, type);
-          if (number !== undefined && /^0\d/.test(text)) reading.warn(losesZeros);
-          return number;
+          if (number === undefined || !/^0\d/.test(text)) return number;
+          if (!isInferred) return (reading.warn(losesZeros), number);
+          throw new Unsettled(
+            'would lose its leading zeros, in a column that holds numbers only because an earlier file had nothing else',
+            `Make it a text column, or name its type in the dataset's types, as in types=${name}:${type.kind === 'integer' ? 'bigint' : 'decimal'}`,
+          );
         },
         moment: (text) => conventions.resolve(conventions.momentReadings(text, type.kind), column, type),
         doubles: table.doubles ?? false,
@@ -88,9 +95,12 @@ export class TypedRows {
       } catch (error) {
         if (!(error instanceof BadValue)) throw error;
         const place = `${this.#table.place(placed.positions[row]!)}, column ${column + 1} (${name})`;
-        const value = indexOfName(this.#hidden, name) < 0 ? shown(withoutSurePoint(text)) : 'the value';
+        const open = indexOfName(this.#hidden, name) < 0 ? withoutSurePoint(text) : undefined;
+        const value = open === undefined ? 'the value' : shown(open);
         if (error instanceof Unsettled) throw new BadFile(place, `${value} ${error.message}`);
-        const fault = new UnfitValue(place, `${value} ${error.message}`);
+        const advice =
+          error instanceof WrongKind ? `. ${nullAdvice(this.#contexts[column]!.settings, open)}` : '';
+        const fault = new UnfitValue(place, `${value} ${error.message}${advice}`);
         if (!this.#reject) throw fault;
         if (!faults.has(row))
           faults.set(row, { columns: [...this.#columns], column: name, reason: fault.message });

@@ -5,7 +5,7 @@ import { codeOf, messageOf } from '../../data/errors.ts';
 import type { Bytes } from '../format.ts';
 import { badParameter, newSetting, textParameter } from '../parameters.ts';
 import { LIMITS } from './limits.ts';
-import { BadFile } from './table.ts';
+import { BadFile, isNamedAsOurs } from './table.ts';
 
 export function isGzip(head: Buffer): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
@@ -18,7 +18,7 @@ export function isZip(head: Buffer): boolean {
 /** Throws if so few bytes may not unpack to so many. */
 export function checkRatio(name: string, packed: number, unpacked: number, settings: FormatSettings): void {
   const text = textParameter(settings, 'maxratio');
-  const ratio = Number(text ?? LIMITS.ratio);
+  const ratio = Number(text ?? (isNamedAsOurs(name) ? LIMITS.ownRatio : LIMITS.ratio));
   if (!(ratio >= 1)) throw badParameter('maxratio', text!, 'write a number, such as 2000');
   if (unpacked <= LIMITS.freelyUnpackedBytes || unpacked <= packed * ratio) return;
   const fix = `If you trust the file, raise ${newSetting(settings, 'maxratio')}`;

@@ -1,7 +1,8 @@
 import { BACKSLASH, BATCH_BYTES, NEWLINE, RowBatch, TAB } from '../../data/batch.ts';
 import { ESCAPE_LETTER } from '../../data/escapes.ts';
-import { LIMITS, ROW_TOO_LARGE, TOO_MANY_COLUMNS } from '../reading/limits.ts';
-import { BadFile, type PlacedBatch } from '../reading/table.ts';
+import { LIMITS, TOO_MANY_COLUMNS, mostRowBytes, rowTooLarge } from '../reading/limits.ts';
+import { BadFile, isNamedAsOurs, type PlacedBatch } from '../reading/table.ts';
+import type { QuoteCheck } from './quote-doubts.ts';
 
 const RETURN = 0x0d;
 const SPACE = 0x20;
@@ -9,12 +10,16 @@ const LETTER_N = 0x4e;
 /** The record goes on past the bytes at hand. */
 const INCOMPLETE = -1;
 const NOT_QUOTED = -2;
+const NO_BYTE = -1;
 const LINE_END = Buffer.from('\n');
 
 export interface CsvSyntax {
   /** Empty for a file of one column. */
   delimiter: string;
+  /** Empty if nothing is quoted. */
   quote: string;
+  /** Between quotes, a backslash may escape the quote or itself. */
+  backslashes: boolean;
   /** Spaces around a field are not part of it. */
   padded: boolean;
   /** A quote that does not enclose a whole field is an ordinary character, not a fault. */
@@ -34,6 +39,9 @@ export class CsvParser {
   countQuotesFromLine = 0;
   /** If set, a row with too many fields is cut to the limit, and its fault is handed here. */
   onTooWide: ((fault: BadFile) => void) | undefined;
+  checkQuotes: QuoteCheck | undefined;
+  /** Follows each fault of quoting. */
+  advice = '';
   readonly #name: string;
   readonly #syntax: CsvSyntax;
   readonly #delimiter: Buffer;
@@ -45,12 +53,14 @@ export class CsvParser {
   #cells = 0;
   #line = 1;
   #width = 0;
+  /** The bytes at hand end between quotes. */
+  #isInQuotes = false;
 
   constructor(name: string, syntax: CsvSyntax) {
     this.#name = name;
     this.#syntax = syntax;
     this.#delimiter = Buffer.from(syntax.delimiter);
-    this.#quote = syntax.quote.charCodeAt(0);
+    this.#quote = syntax.quote ? syntax.quote.charCodeAt(0) : NO_BYTE;
     if (syntax.delimiter) this.#stops[this.#delimiter[0]!] = 1;
   }
 
@@ -62,14 +72,18 @@ export class CsvParser {
       pending.push(chunk);
       if ((length += chunk.length) < wanted) continue;
       const { records, rest } = this.parse(pending, false);
-      if (rest.length > LIMITS.rowBytes) {
-        throw this.#fault(this.#width, `${ROW_TOO_LARGE}. Look for a quote that is not closed`);
+      if (rest.length > mostRowBytes(this.#name)) {
+        const other = `. If no value is that large, the quote that opens here is not closed. ${this.advice}`;
+        throw this.#fault(
+          this.#width,
+          rowTooLarge(this.#name) + (this.#isInQuotes && !isNamedAsOurs(this.#name) ? other : ''),
+        );
       }
       yield records;
       pending = [rest];
       length = rest.length;
       // A long record is parsed again from its start, so wait for much more of it.
-      wanted = Math.min(Math.max(BATCH_BYTES, length * 4), LIMITS.rowBytes + 1);
+      wanted = Math.min(Math.max(BATCH_BYTES, length * 4), mostRowBytes(this.#name) + 1);
     }
     yield this.parse(pending, true).records;
   }
@@ -118,6 +132,8 @@ export class CsvParser {
     let written = this.#written;
     let filled = false;
     let isCut = false;
+    let hasQuotes = false;
+    const firstLine = this.#line;
     for (let at = start, column = 0; ; column++, at += delimiterLength) {
       if (column === LIMITS.columns) {
         if (!this.onTooWide) throw this.#fault(column, TOO_MANY_COLUMNS);
@@ -131,12 +147,13 @@ export class CsvParser {
       const fieldStart = written;
       let byte = input[at]!;
       const afterQuotes = byte === quote ? this.#quoted(input, at, end, final, written, column) : NOT_QUOTED;
-      if (afterQuotes === INCOMPLETE) return this.#incomplete(column);
+      if (afterQuotes === INCOMPLETE) return this.#incomplete(column, true);
       if (afterQuotes !== NOT_QUOTED) {
         byte = input[(at = afterQuotes)]!;
         written = this.#written;
         filled ||= written > fieldStart;
         if (countsQuotes) this.quotedColumns[column] = 1;
+        hasQuotes = true;
       } else {
         for (; ; byte = input[++at]!) {
           for (; stops[byte] === 0; byte = input[++at]!) output[written++] = byte;
@@ -156,7 +173,8 @@ export class CsvParser {
         output[written++] = TAB;
         continue;
       }
-      if (!final && at + (byte === RETURN ? 1 : 0) >= end) return this.#incomplete(column);
+      if (!final && at + (byte === RETURN ? 1 : 0) >= end) return this.#incomplete(column, false);
+      if (hasQuotes && countsQuotes) this.checkQuotes?.(input.toString('utf8', start, at), firstLine);
       output[written++] = NEWLINE;
       this.#written = written;
       this.#cells += column + 1;
@@ -166,7 +184,8 @@ export class CsvParser {
     }
   }
 
-  #incomplete(column: number): number {
+  #incomplete(column: number, isInQuotes: boolean): number {
+    this.#isInQuotes = isInQuotes;
     this.#width = column;
     return INCOMPLETE;
   }
@@ -185,12 +204,18 @@ export class CsvParser {
   #quoted(input: Buffer, start: number, end: number, final: boolean, offset: number, column: number): number {
     const output = this.#output;
     const quote = this.#quote;
+    const escape = this.#syntax.backslashes ? BACKSLASH : NO_BYTE;
     let written = offset;
     let lines = 0;
+    let closed = false;
     let at = start + 1;
     for (; at < end; at++) {
-      const byte = input[at]!;
-      if (byte === quote && input[++at] !== quote) break;
+      let byte = input[at]!;
+      if (byte === escape && (input[at + 1] === quote || input[at + 1] === escape)) byte = input[++at]!;
+      else if (byte === quote && input[++at] !== quote) {
+        closed = true;
+        break;
+      }
       if (ESCAPE_LETTER[byte] === 0) {
         output[written++] = byte;
         continue;
@@ -199,7 +224,6 @@ export class CsvParser {
       output[written++] = BACKSLASH;
       output[written++] = ESCAPE_LETTER[byte]!;
     }
-    const closed = countsAsClosed(input, start, at, quote, end);
     while (input[at] === SPACE && !this.#endsField(input, at)) at++;
     if (!final && at + this.#delimiter.length > end) return INCOMPLETE;
     if (closed && this.#endsField(input, at)) {
@@ -208,19 +232,18 @@ export class CsvParser {
       return at;
     }
     if (this.#syntax.strayQuotes) return NOT_QUOTED;
-    if (!closed) throw this.#fault(column, 'a quote opens here and is never closed. Is the file cut short?');
-    throw this.#fault(column, 'there is text after the closing quote. Write a quote inside a value twice');
+    if (!closed)
+      throw this.#fault(
+        column,
+        `a quote opens here and is never closed. Is the file cut short? ${this.advice}`,
+      );
+    throw this.#fault(
+      column,
+      `there is text after the closing quote. Write a quote inside a value twice. ${this.advice}`,
+    );
   }
 
   #fault(column: number, fault: string): BadFile {
-    return new BadFile(`${this.#name}, line ${this.#line}, column ${column + 1}`, fault);
+    return new BadFile(`${this.#name}, line ${this.#line}, column ${column + 1}`, fault.trimEnd());
   }
-}
-
-/** At the very end of the bytes, a field is closed if it ends in an odd run of quotes. */
-function countsAsClosed(input: Buffer, start: number, at: number, quote: number, end: number): boolean {
-  if (at < end) return true;
-  let quotes = 0;
-  while (at - quotes - 1 > start && input[at - quotes - 1] === quote) quotes++;
-  return quotes % 2 === 1;
 }

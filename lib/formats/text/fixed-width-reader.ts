@@ -1,6 +1,6 @@
 import type { Cell } from '../../data/columns.ts';
 import { setting } from '../parameters.ts';
-import { LIMITS, ROW_TOO_LARGE } from '../reading/limits.ts';
+import { mostRowBytes, rowTooLarge } from '../reading/limits.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile } from '../reading/table.ts';
 import type { Records } from './csv-parser.ts';
@@ -27,7 +27,7 @@ export async function* fixedWidthRecords(
     const lines = chunk.toString().split('\n');
     lines[0] = rest + lines[0];
     rest = lines.pop()!;
-    if (rest.length > LIMITS.rowBytes) throw new BadFile(`${name}, line ${line + 1}`, ROW_TOO_LARGE);
+    if (rest.length > mostRowBytes(name)) throw new BadFile(`${name}, line ${line + 1}`, rowTooLarge(name));
     yield recordsOf(lines);
   }
   if (rest !== '') yield recordsOf([rest]);

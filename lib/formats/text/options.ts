@@ -7,6 +7,8 @@ export interface TextOptions {
   legacy: boolean;
   delimiter?: string;
   quote?: string;
+  /** How other people's files quote their values. */
+  quoting?: 'standard' | 'backslash' | 'none';
   header?: boolean;
   lineEnd: string;
   sidecar: boolean;
@@ -19,7 +21,11 @@ export function textOptions(settings: FormatSettings): TextOptions {
   const delimiter = textParameter(settings, 'delimiter') ?? (legacy ? '|' : undefined);
   const quote = textParameter(settings, 'charseparator')?.[0];
   if (quote !== undefined && !/[!-/:-@[\]-`{-~]/.test(quote)) {
-    throw badParameter('charseparator', quote, 'write an ASCII punctuation mark other than the backslash');
+    throw badParameter(
+      'charseparator',
+      textParameter(settings, 'charseparator')!,
+      'write an ASCII punctuation mark other than the backslash. For files that quote nothing, set quoting=none',
+    );
   }
   if (delimiter !== undefined && (/[\r\n]/.test(delimiter) || delimiter.includes(quote ?? '"'))) {
     throw badParameter('delimiter', delimiter, 'it cannot hold a line break or the quote');
@@ -29,6 +35,11 @@ export function textOptions(settings: FormatSettings): TextOptions {
     legacy,
     delimiter,
     quote,
+    quoting: choiceParameter(settings, 'quoting', {
+      standard: 'standard',
+      backslash: 'backslash',
+      none: 'none',
+    } as const),
     header: firstRowIsData === undefined ? undefined : !firstRowIsData,
     lineEnd:
       choiceParameter(settings, 'lineseparator', { s: EOL, w: '\r\n', u: '\n' }) ?? (legacy ? EOL : '\n'),

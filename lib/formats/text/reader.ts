@@ -1,19 +1,19 @@
 import type { Cell, Column } from '../../data/columns.ts';
 import { plural } from '../../data/wording.ts';
 import { booleanParameter } from '../parameters.ts';
-import { utf8Of } from '../reading/encoding.ts';
+import { refuseBinary, utf8Of } from '../reading/encoding.ts';
 import {
   cutToWidth,
   emptyRowsWarning,
   findLayout,
   keepsEmptyRows,
-  statedHeaderRow,
+  statedRows,
   type GridFacts,
   type GridLayout,
 } from '../reading/grid.ts';
-import { refuseDoubt, reportLayout } from '../reading/layout-notices.ts';
+import { refuseDoubt, reportTitles } from '../reading/layout-notices.ts';
 import { headOf } from '../reading/head.ts';
-import { LIMITS, ROW_TOO_LARGE } from '../reading/limits.ts';
+import { mostRowBytes, rowTooLarge } from '../reading/limits.ts';
 import { matchNames } from '../reading/names.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import {
@@ -25,12 +25,14 @@ import {
   type Table,
 } from '../reading/table.ts';
 import { extentOf } from '../reading/titles.ts';
+import { withoutTotals } from '../reading/totals.ts';
 import { unpackJavaString } from '../values/packed.ts';
 import { respellBatch } from '../values/spelling.ts';
 import { CsvParser, type Records } from './csv-parser.ts';
 import { fixedWidthRecords } from './fixed-width-reader.ts';
 import { unescapeFormula } from './formulas.ts';
 import { textOptions, type TextOptions } from './options.ts';
+import { quoteCheck, quotesEveryText, quotingAdvice } from './quote-doubts.ts';
 import { readSidecar } from './sidecar.ts';
 import { findShape } from './syntax.ts';
 
@@ -44,9 +46,10 @@ export async function openTable(reading: Reading): Promise<Table> {
   const options = textOptions(settings);
   const metadata = booleanParameter(settings, 'metadata') === false ? undefined : await readSidecar(reading);
   const ours = metadata?.ours ?? isNamedAsOurs(file.name);
+  if (!ours) refuseBinary(file.name, (await headOf(utf8Of(file, settings), 0)).bytes, settings);
   const facts = {
     header: options.header,
-    headerRow: statedHeaderRow(settings),
+    ...statedRows(settings),
     ours,
     described: metadata !== undefined,
     targetColumns: metadata?.columns ?? reading.targetColumns,
@@ -55,7 +58,7 @@ export async function openTable(reading: Reading): Promise<Table> {
   const { layout, decimalMark, blankIsNull, hints } = source;
   const place = (line: number) => `${file.name}, line ${line}`;
   refuseDoubt(reading, layout, place);
-  if (!metadata) reportLayout(reading, layout, options.header);
+  if (!metadata) reportTitles(reading, layout);
   const columns = metadata && inOrderOfHeader(metadata.columns, layout.names);
   const javaStrings = new Set(metadata?.columns.filter((_, index) => metadata.javaStrings[index]));
   const names =
@@ -81,6 +84,12 @@ export async function openTable(reading: Reading): Promise<Table> {
     }
   }
 
+  /** A quote that was misread leaves its mark: itself, its backslash, or a tab or line break that it took in. */
+  const adviceFor = (row: Cell[]): string =>
+    !ours && options.quoting === undefined && /["\\\t|\n]/.test(row.join())
+      ? `. ${quotingAdvice(settings)}`
+      : '';
+
   function evenRows({ batch, positions }: Records, skip: number): PlacedBatch {
     const rows = new RowGatherer();
     for (const [index, row] of batch.rows().entries()) {
@@ -98,8 +107,15 @@ export async function openTable(reading: Reading): Promise<Table> {
         // DOS marks the end of a file with Ctrl-Z.
         if (row.length === 1 && row[0] === '\x1a') continue;
         const fault = `the row has ${plural(row.length, 'field')}, and the file has ${plural(names.length, 'column')}`;
-        throw new BadFile(`${here()}, column ${row.length + 1}`, `${fault}. Complete or remove the row`);
-      } else rows.add(cutToWidth(row, names.length, here), positions[index]!);
+        throw new BadFile(
+          `${here()}, column ${row.length + 1}`,
+          `${fault}. Complete or remove the row${adviceFor(row)}`,
+        );
+      } else
+        rows.add(
+          cutToWidth(row, names.length, here, () => adviceFor(row)),
+          positions[index]!,
+        );
     }
     return rows.take();
   }
@@ -113,7 +129,7 @@ export async function openTable(reading: Reading): Promise<Table> {
     decimalMark,
     blankIsNull,
     hints,
-    scan,
+    scan: ours || metadata ? scan : withoutTotals(reading, place, scan),
     place,
   };
 }
@@ -130,23 +146,26 @@ async function delimitedSource(
   facts: GridFacts,
 ): Promise<Source> {
   let head = await headOf(utf8Of(file, settings));
-  if (!facts.ours && /^[^\r\n]*\0/.test(head.bytes.toString('latin1', 0, 4096))) {
-    throw new BadFile(
-      `${file.name}, line 1`,
-      'this is not text, nor a format or compression that the agent reads',
-    );
-  }
   let shape = findShape(file.name, head, options, facts);
   while (shape.sample.length === 0 && !head.complete) {
-    if (head.bytes.length > LIMITS.rowBytes) throw new BadFile(`${file.name}, line 1`, ROW_TOO_LARGE);
-    head = await headOf(utf8Of(file, settings), Math.min(head.bytes.length * 8, LIMITS.rowBytes));
+    if (head.bytes.length > mostRowBytes(file.name))
+      throw new BadFile(`${file.name}, line 1`, rowTooLarge(file.name));
+    head = await headOf(utf8Of(file, settings), Math.min(head.bytes.length * 8, mostRowBytes(file.name)));
     shape = findShape(file.name, head, options, facts);
   }
   const { syntax, layout, quotesAll } = shape;
+  const quotesFirstRow = quotesAll || (layout.positional && quotesEveryText(head.bytes, syntax.delimiter));
   const hints: Hint[] = [];
   async function* records(): AsyncIterable<Records> {
     const parser = new CsvParser(file.name, syntax);
     parser.countQuotesFromLine = layout.skip + 1;
+    if (!facts.ours && options.quoting === undefined) {
+      parser.advice = quotingAdvice(settings);
+      const delimiter = syntax.delimiter || (/\.(tsv|tab)\b/i.test(file.name) ? '\t' : ',');
+      const isQuotingSure = options.quote !== undefined || quotesFirstRow || /^[,;]$/.test(delimiter);
+      if (!isQuotingSure)
+        parser.checkQuotes = quoteCheck(file.name, settings, delimiter, layout.names.length);
+    }
     yield* parser.records(utf8Of(file, settings));
     if (!options.legacy || quotesAll) return;
     for (const column of layout.names.keys()) if (parser.quotedColumns[column]) hints[column] = 'quoted';

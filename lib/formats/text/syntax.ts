@@ -35,8 +35,16 @@ function bestCandidate(name: string, head: Head, options: TextOptions, facts: Gr
   const start = head.bytes.toString('utf8', 0, 16);
   // Excel takes the delimiter from such a first line.
   const stated = /^"?sep=([^\r\n"])"?[\r\n]/i.exec(start)?.[1];
+  const quoting = facts.ours ? undefined : options.quoting;
+  const quote = quoting === 'none' ? '' : (options.quote ?? '"');
   const shapeWith = (delimiter: string): Candidate => {
-    const syntax = { delimiter, quote: options.quote ?? '"', padded: false, strayQuotes: true };
+    const syntax = {
+      delimiter,
+      quote,
+      backslashes: quoting === 'backslash',
+      padded: false,
+      strayQuotes: true,
+    };
     const sampleOf = () => {
       const parser = new CsvParser(name, syntax);
       let fault: BadFile | undefined;
@@ -50,8 +58,8 @@ function bestCandidate(name: string, head: Head, options: TextOptions, facts: Gr
     syntax.padded = !facts.ours && isPadded(sample.filter((_, row) => lines[row]! >= (facts.headerRow ?? 0)));
     if (syntax.padded) ({ sample, lines, fault } = sampleOf());
     const layout = findLayout(sample, facts, lines);
-    const quotesAll = !facts.ours && head.bytes.includes(quotedHeader(layout, syntax));
-    const strayQuotes = options.legacy && options.quote === undefined;
+    const quotesAll = !facts.ours && quote !== '' && head.bytes.includes(quotedHeader(layout, syntax));
+    const strayQuotes = options.legacy && options.quote === undefined && quoting === undefined;
     return {
       syntax: { ...syntax, strayQuotes },
       layout: { ...layout, skip: layout.skip || (stated ? 1 : 0) },
@@ -93,8 +101,9 @@ function scoreOf({ layout, sample, syntax }: TextShape, { targetColumns }: GridF
   const fitting = rows.filter((row) => row.length >= width && extentOf(row) <= width).length;
   // Without a header, one column of decimal commas would pass for two.
   if (layout.positional && fitting * 2 <= rows.length) return 0;
-  const share = (fitting + 1) / (rows.length + 1 + layout.titles);
+  // A title is more likely than a row that does not fit.
+  const share = (fitting + 1) / (rows.length + 1 + layout.titles / 2);
   // A quote left over at the start of a name shows that the header was split inside quotes.
-  const splitWrongly = layout.names.some((name) => name.startsWith(syntax.quote));
+  const splitWrongly = syntax.quote !== '' && layout.names.some((name) => name.startsWith(syntax.quote));
   return (header ? countNames(header, targetColumns) : 0) + (splitWrongly ? share / 10 : share);
 }

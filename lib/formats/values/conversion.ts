@@ -23,6 +23,9 @@ export class BadValue extends Error {
 /** The file does not tell what a value means. Its row is not set aside, because a replay could not tell either. */
 export class Unsettled extends BadValue {}
 
+/** It is not of its column's kind at all, as a word for a missing value would not be. */
+export class WrongKind extends BadValue {}
+
 /** What a value's file and column add to its meaning. */
 export interface ValueContext {
   /** Canonical decimal text, or undefined if it is no number. */
@@ -50,7 +53,7 @@ export function convertValue(spelled: string, type: LogicalType, context: ValueC
   if (NULL_WORDS.has(text)) return null;
   switch (type.kind) {
     case 'boolean':
-      return TRUTH.get(text.toLowerCase()) ?? refuse('is not true or false');
+      return TRUTH.get(text.toLowerCase()) ?? refuseKind('true or false');
     case 'integer':
       return toInteger(text, type, context);
     case 'decimal':
@@ -68,6 +71,10 @@ export function convertValue(spelled: string, type: LogicalType, context: ValueC
 
 function refuse(fault: string, fix?: string): never {
   throw new BadValue(fault, fix);
+}
+
+function refuseKind(kind: string, fix?: string): never {
+  throw new WrongKind(`is not ${kind}`, fix);
 }
 
 function toText(text: string, { length = Infinity }: TypeOf<'text'>): string {
@@ -95,7 +102,7 @@ function notFinite(text: string): string | undefined {
 }
 
 function toNumber(text: string, context: ValueContext): string {
-  return context.number(text) ?? refuse('is not a number');
+  return context.number(text) ?? refuseKind('a number');
 }
 
 function toInteger(text: string, { bits, unsigned }: TypeOf<'integer'>, context: ValueContext): string {
@@ -147,14 +154,14 @@ function toBinary(text: string, { length = Infinity }: TypeOf<'binary'>): string
 
 function toUuid(text: string): string {
   const match = /^\{?([\da-f]{8})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{12})\}?$/i.exec(text);
-  return match ? match.slice(1).join('-').toLowerCase() : refuse('is not a UUID');
+  return match ? match.slice(1).join('-').toLowerCase() : refuseKind('a UUID');
 }
 
 function toMoment(text: string, type: TypeOf<'date' | 'time' | 'timestamp'>, context: ValueContext): string {
   const moment = parseMoment(context.moment(text) ?? '');
   if (!moment || (type.kind === 'time') === (moment.date !== undefined)) {
     const parameter = newSetting(context.settings, type.kind === 'timestamp' ? 'datetime' : type.kind);
-    refuse(`is not a ${type.kind}`, `Correct it, or give its pattern as ${parameter}`);
+    refuseKind(`a ${type.kind}`, `Correct it, or give its pattern as ${parameter}`);
   }
   const { date, time = MIDNIGHT, offset } = moment;
   if (type.kind === 'date') {

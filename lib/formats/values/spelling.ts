@@ -5,7 +5,14 @@ import type { Column } from '../../data/columns.ts';
 import type { FileContent } from '../format.ts';
 import { setting } from '../parameters.ts';
 import type { DatePattern, DatePatterns } from './date-pattern.ts';
-import { MIDNIGHT, epochSecond, momentText, parseMoment, type Moment } from '../../data/moment.ts';
+import {
+  MIDNIGHT,
+  SECONDS_A_DAY,
+  epochSecond,
+  momentText,
+  parseMoment,
+  type Moment,
+} from '../../data/moment.ts';
 
 /** Gives the text that stands for a value. It is not called for NULL. */
 export interface Speller {
@@ -46,14 +53,15 @@ const CANONICAL_PATTERNS: Partial<Record<Column['type']['kind'], string>> = {
 };
 const UTC = [...Buffer.from('+00')];
 const HYPHEN = 0x2d;
+const COLON = 0x3a;
 const NINE = 0x39;
 
 function patternSpeller(pattern: DatePattern, column: Column, { dataset, warn }: FileContent): Speller {
   let warned = false;
   const spell: Speller = (text) => {
     const moment = parseMoment(text);
-    // No pattern can show `infinity` or a year before Christ.
-    if (!moment || (moment.date && moment.date.year < 1)) return text;
+    // No pattern can show `infinity`, a year before Christ or a time of over a day.
+    if (!moment || (moment.date ? moment.date.year < 1 : epochSecond(moment) > SECONDS_A_DAY)) return text;
     const spelled = pattern.format(moment);
     if (!warned && !isSameMoment(moment, pattern.parse(spelled))) {
       warned = true;
@@ -69,7 +77,10 @@ function patternSpeller(pattern: DatePattern, column: Column, { dataset, warn }:
   const { length } = pattern.text;
   const zoneLength = type.kind === 'timestamp' && type.zoned ? UTC.length : 0;
   spell.prefixLength = (bytes, start, end) => {
-    const usualYear = type.kind === 'time' || (bytes[start + 4] === HYPHEN && bytes[end - 1]! <= NINE);
+    const usualYear =
+      type.kind === 'time'
+        ? bytes[start + 2] === COLON
+        : bytes[start + 4] === HYPHEN && bytes[end - 1]! <= NINE;
     const inUtc = zoneLength === 0 || UTC.every((byte, index) => bytes[end - zoneLength + index] === byte);
     return usualYear && inUtc && (warned || end - start === length + zoneLength) ? length : undefined;
   };

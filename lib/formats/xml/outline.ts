@@ -1,6 +1,9 @@
 import { newSetting } from '../parameters.ts';
 import { utf8Of } from '../reading/encoding.ts';
+import { isEnvelope } from '../reading/envelope.ts';
+import { countNames } from '../reading/grid.ts';
 import { LIMITS, TOO_MANY_COLUMNS } from '../reading/limits.ts';
+import { looseName } from '../reading/names.ts';
 import { BadFile, type Reading } from '../reading/table.ts';
 import { localName, parseWholeXml, type Attributes } from './parser.ts';
 
@@ -56,7 +59,8 @@ export async function outlineOf({ file, settings }: Reading): Promise<Outline | 
 }
 
 /** The path from the root to the element that is a row. */
-export function findRowPath(root: Outline, { file, settings, records, warn }: Reading): Outline[] {
+export function findRowPath(root: Outline, reading: Reading): Outline[] {
+  const { file, settings, records, warn } = reading;
   const paths = allPaths([root]);
   const text = (path: Outline[]) => path.map(({ name }) => name).join('.');
   if (records !== undefined) {
@@ -76,11 +80,19 @@ export function findRowPath(root: Outline, { file, settings, records, warn }: Re
     hasLeaves(single.at(-1)!);
   const candidates = doubtful ? [single, ...withFields] : withFields;
   if (candidates.length < 2) {
-    const isPlainList = single.length === 1 && outermost[0] && !hasValuesBeside(outermost[0], false);
+    const isPlainList = single.length === 1 && outermost[0] && namesBeside(outermost[0], false).length === 0;
     const path = candidates[0] ?? (isPlainList ? outermost[0]! : single);
-    if (hasValuesBeside(path, true))
+    const beside = namesBeside(path, true);
+    if (beside.length === 0) return path;
+    if (isList(reading, path, beside)) {
       warn(`${file.name}: the rows are the elements ${text(path)}, and all beside them is left out.`);
-    return path;
+      return path;
+    }
+    throw new BadFile(
+      file.name,
+      `it may be one record, or a list of ${path.at(-1)!.name} without ${beside[0]}. ` +
+        `Set records=${root.name} for the first, or ${newSetting(settings, `records=${text(path)}`)}`,
+    );
   }
   const names = candidates.slice(0, 5).map(text);
   throw new BadFile(
@@ -97,16 +109,32 @@ export function holdsValues({ hasText, attributes, children }: Outline): boolean
   return hasText || attributes.size > 0 || [...children.values()].some(holdsValues);
 }
 
-/** Whether the document holds anything outside the elements at the end of `path`. */
-function hasValuesBeside(path: Outline[], countsAttributes: boolean): boolean {
+/** The names of what the document holds outside the elements at the end of `path`. */
+function namesBeside(path: Outline[], countsAttributes: boolean): string[] {
   return path
     .slice(0, -1)
-    .some(
-      ({ hasText, attributes, children }, depth) =>
-        hasText ||
-        (countsAttributes && attributes.size > 0) ||
-        [...children.values()].some((child) => child !== path[depth + 1] && holdsValues(child)),
-    );
+    .flatMap(({ name, hasText, attributes, children }, depth) => [
+      ...(hasText ? [name] : []),
+      ...(countsAttributes ? attributes : []),
+      ...[...children.values()]
+        .filter((child) => child !== path[depth + 1] && holdsValues(child))
+        .map((child) => child.name),
+    ]);
+}
+
+/** Whether what lies beside the elements at the end of `path` only describes the list of them. */
+function isList(reading: Reading, path: Outline[], beside: string[]): boolean {
+  const { targetColumns } = reading;
+  const { name, attributes, children } = path.at(-1)!;
+  const names = path.map((each) => each.name);
+  const isPlural = names.length === 2 && looseName(names[0]!).startsWith(looseName(name).replace(/y$/, ''));
+  if (isEnvelope(reading, { path: names, beside }) || (isPlural && namesBeside(path, false).length === 0))
+    return true;
+  const inside = [name, ...attributes, ...children.keys()];
+  return (
+    targetColumns.length > 0 &&
+    countNames([...inside, ...beside], targetColumns) === countNames(inside, targetColumns)
+  );
 }
 
 function hasFields({ children, attributes }: Outline): boolean {

@@ -1,6 +1,6 @@
 import { StringDecoder } from 'node:string_decoder';
 import { SaxesParser } from 'saxes';
-import { LIMITS, ROW_TOO_LARGE, TOO_DEEP } from '../reading/limits.ts';
+import { LIMITS, TOO_DEEP, mostRowBytes, rowTooLarge } from '../reading/limits.ts';
 import { BadFile } from '../reading/table.ts';
 
 export type Attributes = Record<string, string>;
@@ -89,6 +89,7 @@ export async function* parseXml(
     write(xml.slice(at));
   }
 
+  const mostBytes = mostRowBytes(name);
   let started = false;
   for await (const chunk of piecesOf(chunks)) {
     // Blank lines before the declaration are not XML, but people leave them.
@@ -96,7 +97,7 @@ export async function* parseXml(
     started ||= piece !== '';
     if (handler.shortcut) writeRows(piece, handler.shortcut);
     else write(piece);
-    if (written - lastTag > LIMITS.rowBytes) throw fault(ROW_TOO_LARGE);
+    if (written - lastTag > mostBytes) throw fault(rowTooLarge(name));
     yield;
   }
   if (started) parser.close();

@@ -1,6 +1,6 @@
 import type { Cell } from '../../data/columns.ts';
 import { utf8Of } from '../reading/encoding.ts';
-import { LIMITS, ROW_TOO_LARGE, TOO_MANY_COLUMNS } from '../reading/limits.ts';
+import { LIMITS, TOO_MANY_COLUMNS, mostRowBytes, rowTooLarge } from '../reading/limits.ts';
 import { RowGatherer } from '../reading/row-gatherer.ts';
 import { BadFile, type PlacedBatch, type Reading, type Table } from '../reading/table.ts';
 import { datasetTable, readMetadata } from './dataset-reader.ts';
@@ -37,6 +37,7 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
   const path = root ? findRowPath(root, reading) : [];
   const fields = root && holdsValues(path.at(-1)!) ? fieldsOf(path.at(-1)!, []) : [];
   if (fields.length > LIMITS.columns) throw new BadFile(file.name, TOO_MANY_COLUMNS);
+  const mostBytes = mostRowBytes(file.name);
   const place = (line: number) => `${file.name}, line ${line}`;
 
   async function* scan(): AsyncIterable<PlacedBatch> {
@@ -54,7 +55,7 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
           place(rowLine),
           'a value has an element in the middle of its text. Put it in CDATA',
         );
-      if ((rowBytes += text.length) > LIMITS.rowBytes) throw new BadFile(place(rowLine), ROW_TOO_LARGE);
+      if ((rowBytes += text.length) > mostBytes) throw new BadFile(place(rowLine), rowTooLarge(file.name));
       element.text = text.trim();
     };
     const pauses = parseXml(file.name, utf8Of(file, settings), {
@@ -76,7 +77,8 @@ async function repeatedElementTable(reading: Reading): Promise<Table> {
         const element = open.pop();
         if (matched === depth) matched--;
         if (!element) return;
-        if ((rowBytes += ELEMENT_BYTES) > LIMITS.rowBytes) throw new BadFile(place(rowLine), ROW_TOO_LARGE);
+        if ((rowBytes += ELEMENT_BYTES) > mostBytes)
+          throw new BadFile(place(rowLine), rowTooLarge(file.name));
         addText(element, text);
         const cells = open.length === 0 ? fields.map((field) => field.value(element)) : [];
         if (!cells.some(Boolean)) return;
