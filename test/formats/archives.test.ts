@@ -36,7 +36,7 @@ test.each([
   );
 });
 
-it('gives the records of several files every field that one of them has', async () => {
+test('gives the records of several files every field that one of them has', async () => {
   const entries = ['[]', '[{"a": 1}]', '[{"b": [2], "a": 3}]'].map((bytes, at) => ({
     name: `${at}.json`,
     bytes,

@@ -18,14 +18,14 @@ describe('a value of over 64 MiB', () => {
     const file = await write({ name }, columns, [['1', value]]);
     // It packs far better than a file of others may.
     const bytes = name === 'csv' ? gzipSync(file.bytes) : file.bytes;
-    const { batches, close } = await readRows(
+    const rows = await readRows(
       { name: file.name, open: () => chunksOf(bytes) },
       { parameters: {} },
       { targetColumns: columns, warn() {} },
     );
     const copy: Buffer[] = [];
-    for await (const batch of batches) copy.push(batch.bytes);
-    await close();
+    for await (const batch of rows.batches) copy.push(batch.bytes);
+    await rows.close();
     expect(Buffer.concat(copy).equals(Buffer.from(`1\t${value}\n`))).toBe(true);
   });
 

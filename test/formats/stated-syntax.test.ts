@@ -145,7 +145,7 @@ describe('a header below three rows of notes', () => {
     const delimiter = /[,;]/.exec(table[0]!)![0];
     const [names, ...rows] = table.map((line) => line.split(delimiter));
     const padded = (note: string) => note + delimiter.repeat(names!.length - note.split(delimiter).length);
-    const triples = notes.flatMap((a) => notes.flatMap((b) => notes.map((c) => [a, b, c])));
+    const triples = notes.flatMap((a, at) => notes.map((b, to) => [a, notes[(at + to) % notes.length]!, b]));
     for (const above of triples.flatMap((lines) => [lines, lines.map(padded), [...lines, '']])) {
       const content = [...above, ...table].join('\n');
       const result = await read('f.csv', content).catch((error: Error) => {

@@ -92,7 +92,7 @@ function suspectsQuery(
   { dataset }: Job,
   { mapping, staging, sparse, absent }: StagedRecords,
 ): { query: string; columns: Column[] } {
-  const { quote } = dialect;
+  const quote = (name: string): string => dialect.quote(name);
   const { target, match } = stagedParts(dialect, stagedChange(dataset, mapping, staging));
   const own = stagingColumns(mapping);
   const ownNames = own.map(({ name }) => name);

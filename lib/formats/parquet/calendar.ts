@@ -29,13 +29,13 @@ export function inOurCalendar(
   column: SchemaTree,
   decoder: ColumnDecoder,
 ): ColumnDecoder {
-  const { type, decode, put } = decoder;
+  const { type } = decoder;
   const check = (type.kind === 'date' || type.kind === 'timestamp') && calendarCheck(metadata, column);
   if (!check) return decoder;
   return {
     type,
-    decode: (value) => check(decode(value)),
-    put: put && ((value, output) => Number(value) >= 0 && put(value, output)),
+    decode: (value) => check(decoder.decode(value)),
+    put: (value, output) => decoder.put !== undefined && Number(value) >= 0 && decoder.put(value, output),
   };
 }
 
