@@ -21,7 +21,7 @@ import { referencedAt } from '../grouping.ts';
 import { nowOf, type Job, type Setting } from '../job.ts';
 import { unfitRows, type UnfitRow } from '../rejects/unfit.ts';
 import { lastExtractToken, tokensOf, watermarkToken } from '../tokens.ts';
-import { overwritesRows, sparingMissingFields, withMissingFields } from './missing-fields.ts';
+import { overwritesRows, sparingMissingFields, withMissingFields } from '../missing-fields/load.ts';
 
 /** Runs the steps that read the source, and remembers if one failed, so that the report blames the right side. */
 export class Blame {

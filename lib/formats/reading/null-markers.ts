@@ -10,7 +10,7 @@ const PLAIN_MARKER = /^[^\s,;'\\]{1,20}$/;
 
 /** The table with NULL for each value that the parameter `null` lists. */
 export function withNullMarkers(table: Table, settings: FormatSettings): Table['scan'] {
-  const { scan } = table;
+  const scan = table.scan.bind(table);
   const markers = new Set(markersOf(settings).map(encodeCell));
   if (markers.size === 0 || table.ours) return scan;
   const longest = Math.max(...[...markers].map((marker) => Buffer.byteLength(marker))) + MOST_PADDING;
