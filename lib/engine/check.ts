@@ -4,13 +4,19 @@ import type { Connection, Dataset, Location, Scenario } from '../config/model.ts
 import { resolveSecrets, type FetchSecret } from '../config/secrets.ts';
 import type { MonitorSettings } from '../config/service-model.ts';
 import { AgentError, messageOf } from '../data/errors.ts';
+import { activityOf } from '../databases/activity.ts';
+import type { Database } from '../databases/database.ts';
 import { openDatabase } from '../databases/registry.ts';
 import { openStore } from '../stores/registry.ts';
 import type { CheckResult, Host } from './host.ts';
 import { nowOf } from './job.ts';
+import { lookbackRules } from './lookback.ts';
+import { checkPositions } from './reconcile/position-check.ts';
 import { tryReading, tryRemoving, tryWriting } from './rights.ts';
 import { storeMemory } from './store-memory.ts';
 import { watermarkFault, withTables } from './tables/discovery.ts';
+import { openRememberingTls } from './tls-memory.ts';
+import { openTransactions } from './watermark/transactions.ts';
 
 const CONNECTIONS_AT_ONCE = 8;
 /** A session holds its locks on the tables that it has tried until it ends. */
@@ -22,6 +28,8 @@ type Endpoint = DatabaseEndpoint | StoreEndpoint;
 
 interface DatabaseEndpoint {
   connection: Connection;
+  /** Whose state knows whether the server has had TLS. */
+  scenario?: string;
   reads: { scenario: Scenario; dataset: Dataset }[];
   writes: Dataset[];
   receipts?: boolean;
@@ -42,13 +50,13 @@ export async function checkConnections(
 ): Promise<CheckResult[]> {
   const endpoints = new Map<string, Endpoint>();
   const findings: CheckResult[] = [];
+  const scenarios: Scenario[] = [];
   for (const part of parts) {
     try {
       const resolved = await resolveSecrets(part, fetchSecret);
+      if ('datasets' in resolved) scenarios.push(await withFoundTables(host, resolved, findings));
       const found =
-        'datasets' in resolved
-          ? scenarioEndpoints(await withFoundTables(host, resolved, findings))
-          : monitorEndpoints(resolved);
+        'datasets' in resolved ? scenarioEndpoints(scenarios.at(-1)!) : monitorEndpoints(resolved);
       for (const endpoint of found) gather(endpoints, endpoint);
     } catch (error) {
       const connection = 'datasets' in part ? `scenario.${part.name}` : 'monitor';
@@ -59,7 +67,10 @@ export async function checkConnections(
   const results = [...endpoints.values()].map((endpoint) =>
     limit(() => ('connection' in endpoint ? checkDatabase(host, endpoint) : checkStore(host, endpoint))),
   );
-  return [...findings, ...(await Promise.all(results))];
+  const tried = await Promise.all(results);
+  const reachable = new Set(tried.filter(({ ok }) => ok).map(({ connection }) => connection));
+  const positions = await Promise.all(scenarios.map((each) => limit(checkPositions, host, each, reachable)));
+  return [...findings, ...tried, ...positions.flat()];
 }
 
 /** If its tables cannot be listed, the scenario's connections are tried all the same. */
@@ -83,14 +94,14 @@ async function withFoundTables(host: Host, scenario: Scenario, findings: CheckRe
 function* scenarioEndpoints(whole: Scenario): Iterable<Endpoint> {
   const { name: scenario, datasets, tables, xml } = whole;
   for (const each of xml?.connections.values() ?? []) {
-    if (each.kind === 'database') yield { connection: each.connection, reads: [], writes: [] };
+    if (each.kind === 'database') yield { scenario, connection: each.connection, reads: [], writes: [] };
     else yield { location: each.location, needs: each.isDestination ? 'writing' : 'listing', scenario };
   }
-  if (tables) yield { connection: tables.connection, reads: [], writes: [] };
+  if (tables) yield { scenario, connection: tables.connection, reads: [], writes: [] };
   for (const dataset of datasets) {
     const { source } = dataset;
     if (source.kind === 'query')
-      yield { connection: source.connection, reads: [{ scenario: whole, dataset }], writes: [] };
+      yield { scenario, connection: source.connection, reads: [{ scenario: whole, dataset }], writes: [] };
     else {
       // A server may let an account remove files and not write them, so only a local folder can be tried.
       const removes = source.action === 'move' && source.location.transport === 'file';
@@ -101,12 +112,18 @@ function* scenarioEndpoints(whole: Scenario): Iterable<Endpoint> {
     const writes = datasets.filter((each) => each === dataset);
     for (const destination of dataset.destinations) {
       if (destination.kind === 'database') {
-        yield { connection: destination.connection, reads: [], writes, receipts: destination.receipts };
+        yield {
+          scenario,
+          connection: destination.connection,
+          reads: [],
+          writes,
+          receipts: destination.receipts,
+        };
         continue;
       }
       yield { location: destination.location, needs: 'writing', scenario };
       if (destination.snowflake)
-        yield { connection: destination.snowflake.connection, reads: [], writes: [] };
+        yield { scenario, connection: destination.snowflake.connection, reads: [], writes: [] };
     }
   }
 }
@@ -140,7 +157,7 @@ async function checkDatabase(host: Host, endpoint: DatabaseEndpoint): Promise<Ch
 
 async function tryDatasets(
   host: Host,
-  { connection, reads, writes, receipts = false }: DatabaseEndpoint,
+  { connection, scenario: owner, reads, writes, receipts = false }: DatabaseEndpoint,
   warn: (message: string) => void,
 ): Promise<void> {
   const count = Math.max(reads.length, writes.length);
@@ -148,8 +165,11 @@ async function tryDatasets(
   let tried = 0;
   do {
     const group = <T>(all: T[]): T[] => all.slice(tried, tried + DATASETS_A_SESSION);
-    const db = await (host.connectors ?? { openDatabase }).openDatabase(connection, { warn });
+    const memory = owner === undefined ? undefined : storeMemory(host.state, owner);
+    const db = await openRememberingTls(host.connectors ?? { openDatabase }, connection, { warn }, memory);
     try {
+      if (tried === 0 && reads.some(({ dataset }) => looksBack(dataset)))
+        await trySeeingTransactions(db, connection, warn);
       for (const { scenario, dataset } of group(reads)) await tryReading(db, scenario, dataset);
       await tryWriting(db, group(writes), receipts);
     } finally {
@@ -161,6 +181,23 @@ async function tryDatasets(
     warn(
       `Only the first ${tried} of ${count} datasets were tried, as that took over ${SECONDS_A_DATABASE} s.`,
     );
+}
+
+function looksBack(dataset: Dataset): boolean {
+  return dataset.source.kind === 'query' && lookbackRules(dataset, dataset.source).by !== undefined;
+}
+
+async function trySeeingTransactions(
+  db: Database,
+  { user }: Connection,
+  warn: (message: string) => void,
+): Promise<void> {
+  const grant = activityOf(db.dialect.engine).grant?.(user ?? 'USER');
+  if (grant === undefined || (await openTransactions(db))) return;
+  warn(
+    'This account cannot see open transactions, so a row is missed if its transaction outlasts the lookback and ' +
+      `two runs. To mend that: ${grant}`,
+  );
 }
 
 async function checkStore(host: Host, { location, needs, scenario }: StoreEndpoint): Promise<CheckResult> {

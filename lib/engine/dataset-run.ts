@@ -10,8 +10,8 @@ import { Delivery, endedEarlier, hasEnded, unfinished } from './delivery.ts';
 import { runFiles } from './file-source/run.ts';
 import type { SliceWork } from './host.ts';
 import type { Job } from './job.ts';
-import { runQueries } from './query-run.ts';
 import { whyNoRange } from './range.ts';
+import { runReconciled } from './reconcile/reconcile.ts';
 import { withRetries } from './retry.ts';
 import { Tracked } from './tracked.ts';
 
@@ -33,7 +33,7 @@ export async function runDataset(job: Job, storedSlices: StoredSlice[]): Promise
   let slices: SliceWork[] = [];
   await withRetries(job, deliveries, async (open) => {
     await Promise.all(open.map((delivery) => delivery.attempt(() => prepare(job, delivery, storedSlices))));
-    slices = [...slices, ...(await runSource(job, unfinished(open)))];
+    slices = [...slices, ...(await runSource(job, open))];
     if (
       dataset.deletes &&
       !run.record.options.range &&
@@ -80,8 +80,8 @@ async function prepare(job: Job, delivery: Delivery, storedSlices: StoredSlice[]
 
 async function runSource(job: Job, deliveries: Delivery[]): Promise<SliceWork[]> {
   const { source } = job.dataset;
-  if (source.kind === 'query') return runQueries(job, source, deliveries);
-  await runFiles(job, source, deliveries);
+  if (source.kind === 'query') return runReconciled(job, source, deliveries);
+  await runFiles(job, source, unfinished(deliveries));
   return [];
 }
 

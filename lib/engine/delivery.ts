@@ -1,11 +1,14 @@
 import type { Destination } from '../config/model.ts';
 import { AgentError, isTransient, messageOf } from '../data/errors.ts';
 import { UnfitValue } from '../formats/reading/table.ts';
+import { newCheckpoint } from '../state/position-edit.ts';
 import { keys, type Checkpoint, type Failure, type LoadReport, type Position } from '../state/records.ts';
 import { datasetKey } from './command-text.ts';
 import { targetOf } from './destinations/registry.ts';
 import type { Target } from './destinations/target.ts';
 import { nowOf, type Job, type Run } from './job.ts';
+import { isReconciled, PositionMismatch } from './reconcile/mismatch.ts';
+import { placeOf } from './reconcile/table-check.ts';
 import { Tracked } from './tracked.ts';
 
 /** One dataset's way to one destination in one run: its position, and the report so far. */
@@ -14,6 +17,8 @@ export class Delivery {
   readonly report: LoadReport;
   /** The last failure may pass if the work is tried again. */
   mayRetry = false;
+  /** Set if the last failure was that the position does not fit. */
+  mismatch: PositionMismatch | undefined;
   readonly #job: Job;
   #opened: { target: Target; checkpoint: Tracked<Position> } | undefined;
 
@@ -54,7 +59,13 @@ export class Delivery {
     const { host, scenario, dataset, run } = this.#job;
     const key = keys.position(dataset.name, this.destination.name);
     const stored = await host.state.read<Checkpoint<Position>>(scenario.name, key);
-    const checkpoint = Tracked.orNew(run.lease, key, stored, { loaded: false });
+    const current = stored ?? newCheckpoint<Position>({ loaded: false });
+    // It is stored with the next change. A position that has loaded rows keeps the place where it put them.
+    const place = placeOf(dataset, this.destination);
+    const isSettled = current.value.loaded && current.place && isReconciled(dataset);
+    const hasReceipts = this.destination.kind !== 'database' || this.destination.receipts;
+    const kept = hasReceipts && place ? { ...place, table: current.place?.table ?? '' } : current.place;
+    const checkpoint = new Tracked(run.lease, key, { ...current, place: isSettled ? kept : place });
     this.#opened = { target: targetOf(this.#job, this.destination), checkpoint };
   }
 
@@ -72,6 +83,8 @@ export class Delivery {
       { status, finishedAt, watermark: this.#opened?.checkpoint.value.watermark },
       details,
     );
+    const [hold] = this.#opened?.checkpoint.value.window?.holds ?? [];
+    if (hold) this.report.openTransaction = { label: hold.label, since: hold.since };
     const rejects = this.#opened?.checkpoint.current.rejects;
     if (rejects?.runId === this.#job.run.record.runId && rejects.added > 0)
       this.report.rowsRejected = rejects.added;
@@ -85,6 +98,9 @@ export class Delivery {
     this.mayRetry = isTransient(cause);
     const failure = failureOf(this.#job, cause, failedAt);
     if (failedAt === 'destination') failure.message += this.rejectsAdvice(cause);
+    this.mismatch = cause instanceof PositionMismatch ? cause : undefined;
+    if (this.mismatch)
+      failure.message = host.config.redact(this.mismatch.explain(this.#job, this.destination));
     this.end('failed', failure);
   }
 
@@ -99,6 +115,7 @@ export class Delivery {
 
   reopen(): void {
     this.mayRetry = false;
+    this.mismatch = undefined;
     this.report.status = 'unfinished';
     delete this.report.message;
     delete this.report.failedAt;

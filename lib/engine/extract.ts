@@ -4,15 +4,35 @@ import { indexOfName, type Column, type Shape } from '../data/columns.ts';
 import { terminal } from '../data/errors.ts';
 import type { Database, SourceClock } from '../databases/database.ts';
 import { trimQuery } from '../sql-text/statements.ts';
-import type { Position, QueryName, TokenValues, WatermarkRange } from '../state/records.ts';
+import type {
+  Horizon,
+  Position,
+  QueryName,
+  Segment,
+  Starts,
+  TokenValues,
+  WatermarkRange,
+} from '../state/records.ts';
 import { resetCommand, setCommand } from './command-text.ts';
 import type { Setting } from './job.ts';
-import { drivesDelta, ownWatermarkToken, whyNoLookback } from './lookback.ts';
-import { digestOfMasks, noticeChangedMasks } from './mask-change.ts';
-import { digestOfQueries, noticeChangedQueries } from './query-change.ts';
+import { drivesDelta, lookbackRules, type LookbackRules } from './lookback.ts';
 import { withinRange } from './range.ts';
-import { blankTokens, fillTokens, lastExtractToken, tokensOf, watermarkToken } from './tokens.ts';
+import { isReconciled } from './reconcile/mismatch.ts';
+import { originOf, type Origin } from './reconcile/origin.ts';
+import { refuseRemaskedKey } from './reconcile/source-changes.ts';
+import {
+  blankTokens,
+  boundName,
+  fillTokens,
+  lastExtractToken,
+  lastReadOf,
+  readingToken,
+  tokensOf,
+  watermarkToken,
+} from './tokens.ts';
+import { standingHorizon } from './watermark/bounds.ts';
 import { greatest, scaleOf, type Reach, type Scale } from './watermark/scale.ts';
+import { skewOf } from './watermark/source-clock.ts';
 import { warnOfTypedZone } from './watermark/warnings.ts';
 
 /** What to read for the destinations that stand at one position. */
@@ -39,15 +59,29 @@ export interface Extract {
   /** As the result spells them. Empty if none are known. */
   keys: string[];
   watermark?: Watermark;
-  /** The digest of the dataset's queries. */
-  queries?: string;
-  masks?: Position['masks'];
+  rules: LookbackRules;
+  /** Either query, with these values for the tokens that look back. */
+  render: (query: QueryName, from: Starts) => string;
+  /** By dataset: the time behind its `LAST_` tokens. */
+  lastReads: Record<string, string | undefined>;
+  /** Set once the source has been asked what is open. */
+  horizon?: Horizon;
+  /** The parts of the window that `sql` leaves out, because they are as they were. */
+  skipped?: Segment[];
+  origin?: Origin;
+  marks?: Position['marks'];
+  isReconciled?: boolean;
   /** Set for a range: the position that the load leaves as it is. */
   keeps?: Position;
 }
 
 /** For rows that are described as an extract, and come from elsewhere. */
-export const NO_QUERY = { sql: '' };
+export const NO_QUERY: Pick<Extract, 'sql' | 'rules' | 'render' | 'lastReads'> = {
+  sql: '',
+  rules: { queries: {}, tokens: [], volatile: [] },
+  render: () => '',
+  lastReads: {},
+};
 
 export interface Watermark {
   column: Column;
@@ -65,13 +99,14 @@ export async function prepareExtract(
   db: Database,
   request: ExtractRequest,
 ): Promise<Extract> {
-  const extract = await describeExtract(setting, describingOnce(db), request);
-  const { source, query, position, range } = request;
-  noticeChangedMasks(setting, extract);
-  if (range) return withinRange(setting, db.dialect, extract, { ...request, range });
-  const queries = digestOfQueries(source);
-  noticeChangedQueries(setting, query, position, queries);
-  return { ...extract, queries, masks: digestOfMasks(setting.dataset) };
+  const { dataset } = setting;
+  const described = await describeExtract(setting, describingOnce(db), request);
+  const { source, position, range } = request;
+  const skew = position.backfill ? undefined : skewOf(described.clock);
+  const origin = { ...originOf(dataset, source, described.shape.columns), skew };
+  const extract = { ...described, origin, isReconciled: isReconciled(dataset) };
+  refuseRemaskedKey(setting, extract);
+  return range ? withinRange(setting, db.dialect, extract, { ...request, range }) : extract;
 }
 
 type Source = Pick<Database, 'dialect' | 'clock' | 'describeQuery'>;
@@ -99,17 +134,25 @@ export async function describeExtract(
   const { source, query } = request;
   const { backfill } = request.position;
   const clock = backfill?.clock ?? (await db.clock());
-  const lookbackOff = whyNoLookback(dataset, source);
+  const rules = lookbackRules(dataset, source);
+  const lookbackOff = rules.by === 'tokens' ? 'the window follows the tokens' : rules.off;
 
-  const render = async (position: Position): Promise<{ tokens: TokenValues; sql: string }> => {
+  const render = async (
+    position: Position,
+  ): Promise<Pick<Extract, 'tokens' | 'sql' | 'render' | 'lastReads'>> => {
     const positions = { ...request.referenced, [dataset.name]: position };
     const tokens = backfill?.tokens ?? (await resolveTokens(setting, db, positions, clock));
-    const own = ownWatermarkToken(dataset);
-    const given = { ...tokens };
-    if (query === 'delta' && lookbackOff === undefined && position.watermarkColumn) {
-      given[own] = watermarkToken(position.watermarkColumn, position.window?.start ?? position.floor, clock);
-    }
-    return { tokens, sql: fillTokens(trimQuery(source[query]!, db.dialect.engine), db.dialect, given) };
+    const fill: Extract['render'] = (name, from) =>
+      name === 'full'
+        ? fillTokens(rules.queries.full!, db.dialect, tokens)
+        : fillTokens(
+            rules.withUnmarked ?? rules.queries.delta!,
+            db.dialect,
+            earlierTokens(tokens, rules, from, clock),
+          );
+    const { from } = backfill?.horizon ?? standingHorizon(position);
+    const lastReads = Object.entries(positions).map(([name, each]) => [name, lastReadOf(each)] as const);
+    return { tokens, sql: fill(query, from), render: fill, lastReads: Object.fromEntries(lastReads) };
   };
 
   let position = await typedPosition(db, setting, request.position, clock);
@@ -117,7 +160,14 @@ export async function describeExtract(
   const shape = await db.describeQuery(rendered.sql);
   refuseRepeatedNames(shape);
   const keys = dataset.keys.map((key) => shape.columns[columnNamed(shape, key, 'keys')]!.name);
-  const extract = { query, shape, clock, keys: keys.length > 0 ? keys : shape.primaryKey };
+  const extract = {
+    query,
+    shape,
+    clock,
+    rules,
+    horizon: backfill?.horizon,
+    keys: keys.length > 0 ? keys : shape.primaryKey,
+  };
   if (source.watermarkField === undefined) return { ...extract, ...rendered, position };
 
   const index = columnNamed(shape, source.watermarkField, 'high.watermark.field');
@@ -142,6 +192,24 @@ export async function describeExtract(
     drivesDelta: drivesDelta(dataset, source),
   };
   return { ...extract, ...rendered, position, watermark };
+}
+
+function earlierTokens(
+  tokens: TokenValues,
+  rules: LookbackRules,
+  from: Starts,
+  clock: SourceClock,
+): TokenValues {
+  const given = { ...tokens };
+  for (const use of rules.tokens) {
+    const value = from[rules.by === 'watermark' ? 'start' : boundName(use)];
+    if (value === undefined) continue;
+    given[use.name] =
+      use.kind === 'HIGH_WATERMARK'
+        ? watermarkToken(tokens[use.name]!, value ?? undefined, clock)
+        : readingToken(use.kind, value ?? undefined);
+  }
+  return given;
 }
 
 async function resolveTokens(
@@ -206,7 +274,17 @@ export function inColumn(dataset: Dataset, position: Position, column: Column, c
     watermarkColumn: column,
     watermark: convert(watermark),
     floor: convert(floor),
-    window: window && { ...window, start: convert(window.start) },
+    window: window && {
+      ...window,
+      start: convert(window.start),
+      keptFrom: window.keptFrom && convert(window.keptFrom),
+      reached: convert(window.reached),
+      holds: window.holds?.map((hold) => ({
+        ...hold,
+        from: { ...hold.from, start: convert(hold.from.start ?? undefined) ?? null },
+      })),
+      segments: window.segments?.map((segment) => ({ ...segment, watch: undefined })),
+    },
   };
 }
 

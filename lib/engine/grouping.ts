@@ -55,11 +55,12 @@ export function readSignature(
     watermark,
     usesClock && extractedAt,
   ];
-  const { floor, window, watermarkColumn, queries, masks } = position;
+  const { floor, window, watermarkColumn, queries, masks, forms, marks, doubt, unconcealed } = position;
   return JSON.stringify([
     essence(position),
     queries,
     masks,
+    [forms, marks, doubt, unconcealed],
     floor,
     window,
     watermarkColumn?.type,

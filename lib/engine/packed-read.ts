@@ -11,8 +11,8 @@ import type { Extract, Watermark } from './extract.ts';
 import { PATIENCE_MS } from './fan-out.ts';
 import { contentOf } from './reading.ts';
 import { leadsAnIndex } from './scan-warning.ts';
-import { greatest, least } from './watermark/scale.ts';
-import { windowStart } from './watermark/window.ts';
+import { boundsAfter } from './watermark/bounds.ts';
+import { least } from './watermark/scale.ts';
 
 /** Gives a destination its branch of a packed read in a form that it takes. */
 export type Unpacking = (delivery: Delivery, branch: Batches) => Batches;
@@ -26,7 +26,7 @@ export async function planPacking(
 ): Promise<Unpacking | undefined> {
   const { shape, watermark, sql } = extract;
   const { packing } = db;
-  if (!packing || extract.query !== 'full') return undefined;
+  if (!packing || extract.query !== 'full' || extract.rules.by === 'tokens') return undefined;
   if (!shape.columns.every((column) => packing.carries(column, column))) return undefined;
   if (!(await canBeCut(db, extract))) return undefined;
   // One that is slow to answer must not hold up the others, and gets text.
@@ -99,12 +99,9 @@ export function readPacked(db: Database, extract: Extract): Batches {
 /** The rows below the lookback window packed, and then the few that need to be read. */
 async function* readCut(db: Database, extract: Extract, watermark: Watermark): Batches {
   const { dialect, packing } = db;
-  const { sql, shape, position } = extract;
+  const { sql, shape } = extract;
   const top = await new KeyRanges(db, extract).top();
-  const start =
-    watermark.lookbackOff === undefined
-      ? windowStart(extract, watermark, greatest(watermark.scale, top, position.watermark))
-      : top;
+  const start = watermark.lookbackOff === undefined ? boundsAfter(extract, top).keptFrom : top;
   if (start === undefined || top === undefined) return yield* db.read(sql, shape.columns);
   const name = `q.${dialect.quote(watermark.column.name)}`;
   const cut = dialect.literal(least(watermark.scale, start, top)!, watermark.column);

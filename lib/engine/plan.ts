@@ -16,9 +16,12 @@ import { editFor, readCheckpoint } from './positions.ts';
 import { chooseQuery } from './query-choice.ts';
 import { whyNoRange } from './range.ts';
 import { contentOf, withSource } from './reading.ts';
+import { copyMismatch } from './reconcile/copy-check.ts';
+import { sourceMismatches, withMarks } from './reconcile/source-changes.ts';
 import { warnOfScan } from './scan-warning.ts';
 import { storeMemory } from './store-memory.ts';
 import { watermarkFault, withTables } from './tables/discovery.ts';
+import { withHorizon } from './watermark/horizon.ts';
 import { chosenDatasets, inWaves } from './waves.ts';
 
 /** What the next run would do, in its order. Takes no lease and writes nothing. */
@@ -96,7 +99,12 @@ async function planRead(
       stepsFor = async (destination) => {
         const target = targetOf(setting, destination);
         const load = content ? await target.plan(content) : { steps: [] };
-        if (
+        const checkpoint = await readCheckpoint(host, base.scenario, dataset.name, destination.name);
+        const isEdited = positions[dataset.name]![destination.name]!.runId !== checkpoint?.value.runId;
+        const mismatch =
+          content && checkpoint && !isEdited && (await copyMismatch(setting, destination, checkpoint));
+        if (mismatch) notify('warning', mismatch.explain(setting, destination));
+        else if (
           plan.query === 'delta' &&
           plan.watermark !== undefined &&
           target.columns &&
@@ -144,15 +152,24 @@ async function planQuery(
       range: options.range,
     });
     await warnOfScan(setting, db, source, prepared);
-    return prepared;
+    const marked = await withMarks(setting, db, prepared);
+    const mismatches = await sourceMismatches(setting, db, marked);
+    for (const each of dataset.destinations.filter(({ name }) =>
+      plan.destinations.some((planned) => planned.destination === name),
+    )) {
+      const mismatch = mismatches.find((found) => found.concerns(dataset, each));
+      if (mismatch) setting.notify('warning', mismatch.explain(setting, each));
+    }
+    return withHorizon(setting, db, source, marked);
   });
   plan.sql = host.config.redact(extract.sql);
   plan.lookback = lookbackInWords(extract);
   return contentOf(extract, source);
 }
 
-function lookbackInWords({ watermark }: Extract): string | undefined {
-  if (!watermark) return undefined;
+function lookbackInWords({ watermark, rules }: Extract): string | undefined {
+  if (rules.by === 'tokens') return `before ${rules.tokens.map(({ name }) => `{${name}}`).join(', ')}`;
+  if (!watermark) return rules.isExposed ? `off: ${rules.off}` : undefined;
   return watermark.lookbackOff === undefined
     ? watermark.scale.describe(watermark.reach)
     : `off: ${watermark.lookbackOff}`;

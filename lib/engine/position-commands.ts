@@ -2,7 +2,7 @@ import type { Dataset, Scenario } from '../config/model.ts';
 import type { Column } from '../data/columns.ts';
 import { messageOf, terminal } from '../data/errors.ts';
 import { exportSheet, importSheet } from '../state/metrics-sheet.ts';
-import { applyEdit, type PositionEdit } from '../state/position-edit.ts';
+import { applyEdit, newCheckpoint, type PositionEdit } from '../state/position-edit.ts';
 import { keys, type DatasetStatus, type LoadReport } from '../state/records.ts';
 import type { Lease } from '../state/store.ts';
 import { databaseOf } from './destinations/database-of.ts';
@@ -10,6 +10,7 @@ import { markSeen } from './file-source/seen.ts';
 import type { Host } from './host.ts';
 import { applyEdits, editFor, readCheckpoint } from './positions.ts';
 import { appendsAllAgain } from './query-choice.ts';
+import { keptAsItIs } from './reconcile/keep.ts';
 import { BadRequest, findNamed } from './request.ts';
 import { rememberTables } from './tables/discovery.ts';
 import { scaleOf } from './watermark/scale.ts';
@@ -47,7 +48,10 @@ export async function showPositions(
   return (await Promise.all(datasets.map((each) => viewsOf(host, scenario, each, waiting)))).flat();
 }
 
-/** For a dataset with no watermark column, the value is the time that the `LAST_` tokens stand for. */
+/**
+ * For a dataset with no watermark column, the value is the time that the `LAST_` tokens stand for.
+ * `keep` accepts a position that no longer fits.
+ */
 export async function setPosition(
   host: Host,
   scenario: Scenario,
@@ -57,15 +61,27 @@ export async function setPosition(
   const { dataset, selected } = select(scenario, selection);
   const { source } = dataset;
   const value = typed.trim();
+  const destinations = selected.destination
+    ? [selected.destination]
+    : dataset.destinations.map(({ name }) => name);
+  if (source.kind === 'query' && value.toLowerCase() === 'keep') {
+    await editPositions(host, scenario, [], async (lease) => {
+      for (const destination of destinations) {
+        const stored = await readCheckpoint(host, scenario, dataset.name, destination);
+        await lease.advance(
+          keys.position(dataset.name, destination),
+          keptAsItIs(stored ?? newCheckpoint({ loaded: false })),
+        );
+      }
+    });
+    return showPositions(host, scenario, dataset.name);
+  }
   if (source.kind === 'files' && !source.api) {
     if (value.toLowerCase() !== 'seen') {
       throw new BadRequest(
         `${dataset.name} loads files, and has no watermark. Write seen to mark its files as loaded.`,
       );
     }
-    const destinations = selected.destination
-      ? [selected.destination]
-      : dataset.destinations.map(({ name }) => name);
     await editPositions(host, scenario, [], (lease) =>
       markSeen(host, lease, { scenario, dataset, source, destinations }),
     );

@@ -12,6 +12,9 @@ import type { SliceWork } from './host.ts';
 import { hasHalfItsTime, nowOf, type Job } from './job.ts';
 import { chooseQuery } from './query-choice.ts';
 import { withSource } from './reading.ts';
+import { sourceMismatches, withMarks } from './reconcile/source-changes.ts';
+import { withHorizon } from './watermark/horizon.ts';
+import { Watcher } from './watermark/watch.ts';
 import { loadWhole, type SharedRead } from './whole-load.ts';
 
 const ONE_CHUNK_MS = 180_000;
@@ -46,7 +49,7 @@ export async function runQueries(
 }
 
 /** The two logins then take their round trips side by side. */
-function openAhead(job: Job, destination: Destination): void {
+export function openAhead(job: Job, destination: Destination): void {
   if (destination.kind !== 'database') return;
   const warn = (text: string): void => job.notify('warning', text, destination.name);
   job.connections.openAhead(destination.connection, { warn });
@@ -85,15 +88,31 @@ async function loadOrStartChunks(
   db: Database,
   source: QuerySource,
   query: QueryName,
-  deliveries: Delivery[],
+  group: Delivery[],
 ): Promise<LongExtract | undefined> {
-  const extract = await extractFor(job, db, source, query, deliveries[0]!);
-  const { backfill } = extract.position;
-  if (backfill) return { source, backfill, extract: resumed(job, { source, extract, deliveries }, backfill) };
+  const described = await withMarks(job, db, await extractFor(job, db, source, query, group[0]!));
+  const { backfill } = described.position;
+  if (backfill)
+    return {
+      source,
+      backfill,
+      extract: resumed(job, { source, extract: described, deliveries: group }, backfill),
+    };
+
+  const mismatches = await sourceMismatches(job, db, described);
+  for (const delivery of group) {
+    const mismatch = mismatches.find((each) => each.concerns(job.dataset, delivery.destination));
+    if (mismatch) delivery.fail(mismatch, 'source');
+  }
+  const deliveries = unfinished(group);
+  if (deliveries.length === 0) return undefined;
+  const extract = await withHorizon(job, db, source, described);
+  const watcher = new Watcher(db, extract);
+  const narrowed = await watcher.narrow();
 
   const read = { source, extract, deliveries };
   const obstacle = whyNoChunks(job, source, extract);
-  if (obstacle === undefined && (await wantsChunks(db, source, extract))) {
+  if (obstacle === undefined && (await wantsChunks(db, source, narrowed))) {
     return startChunks(read, await planBackfill(db, source, extract));
   }
   if (obstacle !== undefined && (source.slices > 1 || source.chunkRows !== undefined)) {
@@ -101,7 +120,12 @@ async function loadOrStartChunks(
   }
 
   const hadFairTime = hasHalfItsTime(job);
-  const cutShort = await loadWhole(job, db, read, obstacle === undefined ? oneChunkLimit(job) : undefined);
+  const cutShort = await loadWhole(
+    job,
+    db,
+    { ...read, extract: narrowed, watcher },
+    obstacle === undefined ? oneChunkLimit(job) : undefined,
+  );
   if (!cutShort || !hadFairTime) return undefined;
   if (obstacle !== undefined) {
     throw terminal(

@@ -1,12 +1,12 @@
 import type { Destination, QuerySource } from '../config/model.ts';
 import { PackedBatch, type Batches } from '../data/batch.ts';
 import type { Adjusted, AdjustedInRow, Database } from '../databases/database.ts';
+import { overwrites } from './destinations/database-of.ts';
 import type { Content } from './destinations/target.ts';
 import type { Extract } from './extract.ts';
 import { countingAdjustments, nowOf, type Job, type Setting } from './job.ts';
 import { OutOfTime, ReadLimit } from './read-limit.ts';
 import { CountingSieve } from './watermark/counting-sieve.ts';
-import { overwrites } from './watermark/outdated.ts';
 import type { Sieve } from './watermark/sieve.ts';
 
 export interface Reading {

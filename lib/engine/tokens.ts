@@ -7,8 +7,7 @@ import { findTokens, replaceTokens, type TokenUse } from '../sql-text/tokens.ts'
 import type { Position, TokenValue, TokenValues } from '../state/records.ts';
 import { databaseOf } from './destinations/database-of.ts';
 import { scaleOf } from './watermark/scale.ts';
-
-const READING = { kind: 'timestamp', precision: 6, zoned: false } as const;
+import { READING } from './watermark/source-clock.ts';
 
 /** The tokens in a dataset's queries and hooks, each once. */
 export function tokensOf({ source, destinations, beforeSql, afterSql }: Dataset): TokenUse[] {
@@ -22,15 +21,31 @@ export function tokensOf({ source, destinations, beforeSql, afterSql }: Dataset)
   return [...new Map(uses.map((use) => [use.name, use])).values()];
 }
 
-export function watermarkToken(column: Column, value: string | undefined, clock: SourceClock): TokenValue {
+export function watermarkToken(
+  column: Pick<Column, 'type' | 'native'>,
+  value: string | undefined,
+  clock: SourceClock,
+): TokenValue {
   const { type, native } = column;
   if (value === undefined || type.kind !== 'timestamp' || !type.zoned) return { type, native, value };
-  const reading = scaleOf({ name: column.name, type: { ...type, zoned: false } }).parse(value, clock);
+  const reading = scaleOf({ name: '', type: { ...type, zoned: false } }).parse(value, clock);
   return { type, native, value, reading };
 }
 
-export function lastExtractToken(kind: TokenUse['kind'], { extractedAt, loaded }: Position): TokenValue {
-  const local = loaded ? extractedAt?.local : undefined;
+/** The value that a token is made from. A dataset's `LAST_` tokens are all parts of one time. */
+export function boundName({ name, kind, dataset }: TokenUse): string {
+  return kind === 'HIGH_WATERMARK' ? name : `${dataset}_LAST_TIMESTAMP`;
+}
+
+export function lastReadOf({ extractedAt, loaded }: Position): string | undefined {
+  return loaded ? extractedAt?.local : undefined;
+}
+
+export function lastExtractToken(kind: TokenUse['kind'], position: Position): TokenValue {
+  return readingToken(kind, lastReadOf(position));
+}
+
+export function readingToken(kind: TokenUse['kind'], local: string | undefined): TokenValue {
   if (kind === 'LAST_DATE') return { type: { kind: 'date' }, value: local?.slice(0, 10) };
   if (kind === 'LAST_TIME')
     return { type: { kind: 'time', precision: 6 }, value: local?.slice(11) ?? '00:00:00' };

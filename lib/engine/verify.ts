@@ -201,7 +201,8 @@ async function verifyDelivery(job: Job, delivery: Delivery, repair: boolean): Pr
     whyNotComparable(job.dataset) ?? (loaded && backfill ? 'A long extract is under way.' : undefined);
   if (message !== undefined || source.kind !== 'query')
     return { status: 'skipped', message, keyColumns: [], keys: [] };
-  if (!loaded) return verifyUnloaded(job, source, delivery);
+  const unloaded = loaded ? undefined : await verifyUnloaded(job, source, delivery);
+  if (unloaded) return unloaded;
   return withPairing(job, source, delivery, (pairing, keeper) => verifyTable(job, pairing, keeper, repair));
 }
 

@@ -10,7 +10,9 @@ import type { Job } from './job.ts';
 import { planPacking, readPacked, type Unpacking } from './packed-read.ts';
 import { OutOfTime } from './read-limit.ts';
 import { contentOf, once, reading, type Reading, type ReadOrder } from './reading.ts';
+import { fileLoadId, folderMismatch } from './reconcile/folder-check.ts';
 import { openSieve } from './watermark/sieve.ts';
+import type { Watcher } from './watermark/watch.ts';
 import { positionAfter } from './watermark/window.ts';
 
 const SHORTEST_SAMPLE_MS = 100;
@@ -19,6 +21,7 @@ export interface SharedRead {
   source: QuerySource;
   extract: Extract;
   deliveries: Delivery[];
+  watcher?: Watcher;
 }
 
 /**
@@ -37,7 +40,7 @@ export async function loadWhole(
   try {
     const sieve = await openSieve(extract, { archive, scratch, warn: (text) => job.notify('warning', text) });
     const next = once(async () => ({
-      ...(await positionAfter(extract, sieve.result(), { archive, scratch })),
+      ...(await positionAfter(extract, sieve.result(), { archive, scratch, watcher: read.watcher })),
       runId: record.runId,
     }));
     const unpacking = await planPacking(db, read.source, extract, read.deliveries);
@@ -70,7 +73,9 @@ async function deliverAll(
   const { empty, rows } = await peek(stream.rows);
   if (empty && !job.scenario.emptyDatasets && job.dataset.action !== 'replace') {
     // A first extract with no rows leaves the dataset unloaded, so that `full` runs again.
-    const position = extract.position.loaded ? await next() : { loaded: false, runId: job.run.record.runId };
+    const position = extract.position.loaded
+      ? await next()
+      : { loaded: false, runId: job.run.record.runId, unconcealed: extract.position.unconcealed };
     for (const delivery of deliveries) {
       await delivery.checkpoint.save({ value: position });
       delivery.end('unchanged');
@@ -89,6 +94,7 @@ async function deliverAll(
       };
       try {
         await target.deliver({
+          id: await idOfLoad(job, delivery, extract),
           checkpoint,
           content,
           rows: stream.rowsFor(delivery.destination, unpacking?.(delivery, branch) ?? branch),
@@ -102,4 +108,16 @@ async function deliverAll(
     },
     failed: (delivery, error) => delivery.fail(error, 'destination'),
   });
+}
+
+/** Files have no receipt, so their names must tell whether the state knows all loads. */
+async function idOfLoad(
+  job: Job,
+  { destination, checkpoint }: Delivery,
+  { keeps }: Extract,
+): Promise<string | undefined> {
+  if (destination.kind !== 'files' || destination.snowflake) return undefined;
+  const mismatch = keeps ? undefined : await folderMismatch(job, destination, checkpoint.current);
+  if (mismatch) throw mismatch;
+  return fileLoadId(job, destination, checkpoint.current);
 }

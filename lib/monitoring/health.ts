@@ -24,6 +24,7 @@ export interface Reason {
     | 'run-failed'
     | 'verify'
     | 'rejects'
+    | 'open-transaction'
     | 'missed-schedule'
     | 'overrun'
     | 'state'
@@ -53,6 +54,7 @@ const RECENT = { runsOfEachScenario: 20, ms: 24 * 3_600_000 };
 const HOW_THE_RATIO_FALLS = `It falls with each good run, also one by hand: a scenario's last ${RECENT.runsOfEachScenario} runs count, for a day.`;
 /** Covers a trigger that comes up to a minute late, and an interval that is rounded up to minutes. */
 const GRACE_MS = 150_000;
+const LONG_TRANSACTION_MS = 3_600_000;
 
 export function assessHealth(
   status: AgentStatus,
@@ -70,6 +72,7 @@ export function assessHealth(
       ...failureOf(scenario),
       ...differencesOf(scenario),
       ...rejectsOf(scenario),
+      ...openTransactionOf(scenario),
       ...(conditions.stopped ? [] : latenessOf(scenario, now)),
     ]),
     ...overThreshold('memory', memory.percent, thresholds.memory, 'Memory use is at'),
@@ -153,6 +156,21 @@ function rejectsOf({ name: scenario, loads }: ScenarioStatus): Reason[] {
   if (rows === 0) return [];
   const message = `${scenario} has ${plural(rows, 'rejected row')} waiting for a replay.`;
   return [{ code: 'rejects', level: 'high', scenario, message }];
+}
+
+/** As old as it was in the last run, since nothing is known of it after that. */
+function openTransactionOf({ name: scenario, loads }: ScenarioStatus): Reason[] {
+  const [oldest] = loads
+    .flatMap(({ last }) => {
+      const open = last?.openTransaction;
+      return open ? [{ label: open.label, ageMs: Date.parse(last.finishedAt) - Date.parse(open.since) }] : [];
+    })
+    .sort((a, b) => b.ageMs - a.ageMs);
+  if (!oldest || oldest.ageMs < LONG_TRANSACTION_MS) return [];
+  const message =
+    `At the source of ${scenario}, a transaction has been open for ${roughly(oldest.ageMs)} (${oldest.label}). ` +
+    'Its rows cannot be copied until it ends, and the run after that reads all changes since it began again.';
+  return [{ code: 'open-transaction', level: 'high', scenario, message }];
 }
 
 function latenessOf({ name: scenario, dueAt, running }: ScenarioStatus, now: number): Reason[] {

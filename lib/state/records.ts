@@ -1,9 +1,11 @@
 import type { Cell, Column, Shape } from '../data/columns.ts';
 import type { FilePosition } from './file-records.ts';
 import type { Key } from './store.ts';
+import type { Fingerprints, Horizon, Window } from './window-records.ts';
 
 export type * from './file-records.ts';
 export type * from './table-records.ts';
+export type * from './window-records.ts';
 
 // What the agent keeps between runs. A store wraps each record with the version of this format.
 
@@ -27,6 +29,8 @@ export const keys = {
   columns: (dataset: string, destination: string): Key => ['columns', dataset, destination],
   /** `TableList` */
   tables: ['tables'] as Key,
+  /** `{ generation }`: another dataset has found their table empty during that one. */
+  emptied: (dataset: string, destination: string): Key => ['emptied', dataset, destination],
   /** `DeletesCheck` */
   deletes: (dataset: string, destination: string): Key => ['deletes', dataset, destination],
   /** `Comparison` */
@@ -51,6 +55,8 @@ export interface Checkpoint<T> {
   value: T;
   /** The load that the destination's receipt must name. */
   receipt?: string;
+  /** Digests of the table's name and of its server. */
+  place?: { table: string; server: string };
   /** The time in the last file names, in epoch milliseconds. The next ones get a later one. */
   stamp?: number;
   /** Something temporary at the destination, to be removed if its load is given up. */
@@ -106,8 +112,20 @@ export interface Position extends FilePosition {
   window?: Window;
   /** The start of the last successful extract on the source's clock, with no zone, and in UTC if known. */
   extractedAt?: { local: string; utc?: string };
+  /** By how many seconds that clock was ahead of the agent's. */
+  skew?: number;
   /** The digest of the queries that led here. */
   queries?: string;
+  /** The same in parts, to tell a column that was added to them from any other edit. */
+  queryParts?: { rest: string; items: string[] };
+  /** What decided the text of each column in the last read. */
+  forms?: Record<string, string>;
+  /** The source's table and sequence at that time. */
+  marks?: { identity: string; sequence?: string };
+  /** Set until it is known whether the source was restored. */
+  doubt?: Doubt;
+  /** Columns that have been masked since, and whose clear values the table may still hold. */
+  unconcealed?: string[];
   /** The masks that led here, by column in small letters. A hash is known by a digest of its key. */
   masks?: Record<string, string>;
   /** The run that last brought this position up to date. */
@@ -117,26 +135,23 @@ export interface Position extends FilePosition {
   referenced?: Record<string, Position>;
 }
 
+/** The newest rows that were delivered are not at the source any more: they were deleted, or it was restored. */
+export interface Doubt {
+  /** The hashes of some of their keys. */
+  keys: number[];
+  /** The read saw only the rows above this. */
+  above?: string;
+  /** Another table has taken the source's place. */
+  isReplaced: boolean;
+  /** No row of the window is as it was. */
+  isWholeWindow: boolean;
+  /** And some of their numbers now belong to other rows. */
+  isRenumbered?: boolean;
+}
+
 /** The source's columns when its table was last made to suit them. */
 export interface SourceColumns {
   columns: Column[];
-}
-
-/** The rows already delivered whose watermark is at or above `start`. */
-export interface Window {
-  /** The value that the next `delta` is given. Unset means the lowest. */
-  start?: string;
-  /** The columns that the fingerprints cover, each with what decides its text. */
-  columns: { name: string; form: string }[];
-  keys: string[];
-  fingerprints: Fingerprints;
-}
-
-/** Sorted fingerprint records: a few as Base64, or many in the blob that `digest` names. */
-export interface Fingerprints {
-  count: number;
-  digest: string;
-  inline?: string;
 }
 
 /** A long extract that is under way. All that its chunks must agree on is fixed here before the first. */
@@ -155,6 +170,7 @@ export interface Backfill {
   watermark?: string;
   clock: { local: string; utc: string };
   rowsPerSecond?: number;
+  horizon?: Horizon;
 }
 
 export interface SliceProgress {
@@ -198,6 +214,8 @@ export interface LoadReport extends Partial<Failure> {
   /** Rows deleted or marked because they are gone from the source. */
   rowsDeleted?: number;
   watermark?: string;
+  /** The oldest transaction at the source whose rows are still awaited. */
+  openTransaction?: { label: string; since: string };
   startedAt: string;
   finishedAt: string;
 }

@@ -75,19 +75,6 @@ describeWith([needsPostgres], 'watermarks', () => {
   });
 
   it.each([
-    [undefined, 1],
-    ['65m', 0],
-  ])("warns when the source's clock goes back further than lookback=%s", async (lookback, warnings) => {
-    const { source, agent } = await shop(server, ITEMS, { 'high.watermark.lookback': lookback });
-    for (const [id, zone] of ['Etc/GMT+4', 'Etc/GMT+5'].entries()) {
-      await source.sql(`alter database ${source.name} set timezone = '${zone}'; set timezone = '${zone}';
-        insert into items values (${id}, 'a', now())`);
-      expect(await agent.run()).toEqual(id > 0 && warnings > 0 ? [0, 0] : [1, 1]);
-    }
-    expect(agent.notices().filter((text) => text.includes('gone back 60 minutes'))).toHaveLength(warnings);
-  });
-
-  it.each([
     ['2025-01-06 12:00:00', '2025-01-06 17:00:00+00'],
     ['2025-07-06 12:00:00', '2025-07-06 16:00:00+00'],
     ['2025-11-02 01:30:00', '2025-11-02 05:30:00+00'],
@@ -191,7 +178,7 @@ describeWith([needsPostgres], 'watermarks', () => {
     expect((await agent.failure()).message).toMatch(/"2025-02-30", is not a value of the timestamp column/);
   });
 
-  it('closes a large window once its lookback has passed, and keeps that of a number', async () => {
+  it('does not read a large window again until it changes', async () => {
     const setup = `${ITEMS}; insert into items select i, 'a', ${NOON} from generate_series(1, 100001) i`;
     const { source, agent } = await shop(server, setup, { destinations: 'files' });
     await agent.run();
@@ -233,9 +220,18 @@ describeWith([needsPostgres], 'watermarks', () => {
       { delta: 'select max(changed) changed from items where changed > {ITEMS_HIGH_WATERMARK}' },
       'aggregates',
     ],
-    [{ delta: 'select * from items where changed > {ITEMS_HIGH_WATERMARK} limit 5' }, 'limits'],
-    [{ delta: 'select *, now() from items where changed > {ITEMS_HIGH_WATERMARK}' }, 'clock'],
-    [{ 'before.sql': 'delete from items where changed > {ITEMS_HIGH_WATERMARK}' }, 'before.sql'],
+    [{ delta: 'select * from items where changed > {ITEMS_HIGH_WATERMARK} limit 5 offset 5' }, 'limits'],
+    [
+      { delta: 'select * from (select *, now() from items) i where changed > {ITEMS_HIGH_WATERMARK}' },
+      'clock',
+    ],
+    [
+      {
+        delta: "select * from items where changed >= date_trunc('day', {ITEMS_HIGH_WATERMARK})",
+        'before.sql': "delete from items where changed >= date_trunc('day', {ITEMS_HIGH_WATERMARK})",
+      },
+      'before.sql',
+    ],
   ])('gives the true watermark to %j, and the plan says why', async (settings, reason) => {
     const { agent } = await shop(server, `${ITEMS}; insert into items values (1, 'a', ${NOON})`, settings);
     await agent.run();

@@ -5,7 +5,10 @@ import { noRows } from '../fan-out.ts';
 import type { SliceWork } from '../host.ts';
 import { hasHalfItsTime, type Job } from '../job.ts';
 import { contentOf } from '../reading.ts';
+import { tableDestination } from '../reconcile/copy-check.ts';
+import { isReconciled, PositionMismatch } from '../reconcile/mismatch.ts';
 import { merged, PrintList } from '../watermark/prints.ts';
+import { hasWindow } from '../watermark/sieve.ts';
 import { positionAfter } from '../watermark/window.ts';
 import { isDone, loadSlice, openLane, tallyOf, type Lane, type LongExtract } from './slice.ts';
 
@@ -17,15 +20,19 @@ export async function continueBackfill(
 ): Promise<SliceWork[]> {
   const { backfill, extract, source } = long;
   const content = contentOf(extract, source);
-  for (const delivery of deliveries) {
-    await delivery.attempt(() => delivery.target.beginChunks(delivery.checkpoint, content, backfill.id));
-  }
   const slices = await Promise.all(
     Array.from({ length: backfill.cuts.length + 1 }, (_, slice) =>
       Promise.all(deliveries.map((delivery) => openLane(job, delivery, backfill, slice))),
     ),
   );
   const lanesOf = (delivery: Delivery): Lane[] => slices.flat().filter((lane) => lane.delivery === delivery);
+  for (const delivery of deliveries) {
+    await delivery.attempt(async () => {
+      if (lanesOf(delivery).some(({ progress }) => progress.value.rows > 0))
+        await refuseLostChunks(job, delivery);
+      await delivery.target.beginChunks(delivery.checkpoint, content, backfill.id);
+    });
+  }
   for (const { delivery, progress } of slices.flat()) {
     const { failure } = tallyOf(job, progress.value);
     if (failure) delivery.end('failed', failure);
@@ -48,6 +55,16 @@ export async function continueBackfill(
   return slices.flatMap((lanes, slice) => (lanes.some(isOpen) ? [{ dataset: job.dataset.name, slice }] : []));
 }
 
+/** Chunks that wait in a work table are not lost with the table. */
+async function refuseLostChunks(
+  { dataset }: Job,
+  { target, destination, checkpoint }: Delivery,
+): Promise<void> {
+  if (!isReconciled(dataset) || !target.columns || checkpoint.current.draft !== undefined) return;
+  if (!tableDestination(destination) || (await target.columns())) return;
+  throw new PositionMismatch('The table was dropped in the middle of a long extract.', { isEmpty: true });
+}
+
 function report(job: Job, delivery: Delivery, lanes: Lane[]): void {
   const tallies = lanes.map(({ progress }) => tallyOf(job, progress.value));
   delivery.report.rowsRead = tallies.reduce((sum, { rowsRead }) => sum + rowsRead, 0);
@@ -64,8 +81,7 @@ async function finish(job: Job, long: LongExtract, delivery: Delivery, lanes: La
     for (const fingerprints of lanes.flatMap(({ progress }) => progress.value.fingerprints)) {
       lists.push(await archive.load(fingerprints, new PrintList(scratch, 0)));
     }
-    const hasWindow = extract.watermark !== undefined && extract.watermark.lookbackOff === undefined;
-    const prints = hasWindow ? new PrintList(scratch).append(merged(lists)) : undefined;
+    const prints = hasWindow(extract) ? new PrintList(scratch).append(merged(lists)) : undefined;
     const position = await positionAfter(extract, { top: backfill.watermark, prints }, { archive, scratch });
     const stamp = Math.max(0, ...lanes.map(({ progress }) => progress.current.stamp ?? 0));
     if (stamp > (checkpoint.current.stamp ?? 0)) await checkpoint.save({ stamp });

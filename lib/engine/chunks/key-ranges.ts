@@ -48,10 +48,8 @@ export class KeyRanges {
     return this.#firstRow(this.#select({ columns, where, pick }), this.#keys);
   }
 
-  async count(range?: KeyRange): Promise<number> {
-    const columns = [`${rowCount(this.#db.dialect)} AS n`];
-    const [row] = await this.#db.select(this.#select({ columns, where: range && this.#within(range) }));
-    return Number(row![0]);
+  count(range?: KeyRange): Promise<number> {
+    return this.#countWhere(range && this.#within(range));
   }
 
   /** The greatest watermark that marks a point. */
@@ -70,6 +68,28 @@ export class KeyRanges {
       if (ordinalOf(scale, top) !== NO_ORDINAL) return top;
       where = `${name} < ${this.#db.dialect.literal(top, column)}`;
     }
+  }
+
+  /** Null if fewer rows have a watermark. */
+  async nthGreatest(place: number): Promise<string | null> {
+    const { column, scale } = this.#extract.watermark!;
+    const name = this.#name(column);
+    const pick = { orderBy: [`${name} DESC`], skip: place - 1 };
+    const query = this.#select({ columns: [name], where: `${name} IS NOT NULL`, pick });
+    const [value] = (await this.#firstRow(query, [column])) ?? [];
+    return value == null || ordinalOf(scale, value) === NO_ORDINAL ? null : value;
+  }
+
+  countAbove(value: string): Promise<number> {
+    const { column } = this.#extract.watermark!;
+    return this.#countWhere(`${this.#name(column)} > ${this.#db.dialect.literal(value, column)}`);
+  }
+
+  async #countWhere(where: string | undefined): Promise<number> {
+    const [row] = await this.#db.select(
+      this.#select({ columns: [`${rowCount(this.#db.dialect)} AS n`], where }),
+    );
+    return Number(row![0]);
   }
 
   async #firstRow(query: string, columns: Column[]): Promise<Cell[] | undefined> {

@@ -7,8 +7,9 @@ import { analyzeQuery } from '../../sql-text/analysis.ts';
 import type { Backfill, QueryName } from '../../state/records.ts';
 import { resetCommand } from '../command-text.ts';
 import type { Extract } from '../extract.ts';
-import type { SharedRead } from '../whole-load.ts';
 import type { Job } from '../job.ts';
+import { formsOf } from '../reconcile/origin.ts';
+import type { SharedRead } from '../whole-load.ts';
 import { KeyRanges } from './key-ranges.ts';
 
 /** Why the extract cannot go in chunks, with the fix. Undefined if it can. */
@@ -70,6 +71,7 @@ export async function planBackfill(
     watermark,
     clock,
     rowsPerSecond,
+    horizon: extract.horizon,
   };
 }
 
@@ -100,7 +102,9 @@ export function resumed(job: Job, { source, extract, deliveries }: SharedRead, b
   if (watermark?.index === -1 || digestOf(source, backfill.query) !== backfill.queryDigest) {
     throw changedMidway(`The ${backfill.query} query or its watermark was edited`);
   }
-  return { ...extract, shape, keys: backfill.keys, watermark };
+  // A column that was added since has not been loaded yet.
+  const origin = { ...extract.origin, forms: formsOf(job.dataset, columns) };
+  return { ...extract, origin, shape, keys: backfill.keys, watermark };
 }
 
 function digestOf(source: QuerySource, query: QueryName): string {

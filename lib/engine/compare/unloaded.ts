@@ -6,15 +6,18 @@ import { extractFor } from '../query-run.ts';
 import { withSource } from '../reading.ts';
 import type { TableVerdict } from './verify-table.ts';
 
-/** A table that has had no complete load passes only while there is nothing to load. */
+/** A table that has had no complete load passes only while there is nothing to load. Undefined: compare it. */
 export async function verifyUnloaded(
   job: Job,
   source: QuerySource,
   delivery: Delivery,
-): Promise<TableVerdict> {
+): Promise<TableVerdict | undefined> {
   const noKeys = { keyColumns: [], keys: [] };
-  if (!(await hasRows(job, source, delivery)))
+  if (!(await hasRows(job, source, delivery))) {
+    // It may have rows from before a reset.
+    if (await delivery.target.columns?.()) return undefined;
     return { status: 'skipped', message: 'It has not been loaded, and its source is empty.', ...noKeys };
+  }
   const run = commandText('run', job.scenario.name);
   const message = `The source has rows, but no load of them has been completed. ${run} loads them, or tells why it cannot.`;
   return { status: 'failed', message, ...noKeys };

@@ -26,7 +26,7 @@ export async function verifyTable(
   keeper: TableKeeper,
   repair: boolean,
 ): Promise<TableVerdict> {
-  const { dataset, content, extract, destination } = given;
+  const { dataset, content, extract } = given;
   const isHistory = dataset.action === 'insert' && accumulates(dataset);
   const mends = repair && dataset.action !== 'insert';
   const pairing = mends ? { ...given, table: await keeper.evolveFully(given.table, content) } : given;
@@ -34,8 +34,7 @@ export async function verifyTable(
   const sides = wholeRows(pairing);
   const scratch = new ScratchFile();
   try {
-    const warn = (message: string): void => job.notify('warning', message, destination.name);
-    const pendingTest = await pendingTestOf(extract, { archive: job.run.archive, scratch, warn });
+    const pendingTest = await pendingTestOf(extract, { archive: job.run.archive, scratch });
     const rules = { isHistory, hasKey: sides.mapping.keys.length > 0, dataset };
     const differs = (rows: KeyRows): boolean => judge(rows, rules) !== undefined;
     const found = await compare(job, { pairing, sides, scratch, pendingTest, differs });

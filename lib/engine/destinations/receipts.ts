@@ -11,6 +11,7 @@ import type { Key } from '../../state/store.ts';
 import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { runsFullEveryTime } from '../query-choice.ts';
+import { isReconciled, PositionMismatch } from '../reconcile/mismatch.ts';
 import type { Tracked } from '../tracked.ts';
 import { despiteRace } from './race.ts';
 
@@ -81,6 +82,21 @@ export class ReceiptRow {
     const version = this.#name('format_version');
     await this.#db.execute(`UPDATE ${this.#quotedTable} SET ${version} = ${version} WHERE ${this.#isMine}`);
     return (await this.#read())?.loadId;
+  }
+
+  /** Takes no lock, and makes nothing. */
+  async peek(): Promise<Receipt> {
+    return ((await this.#findTable()) && (await this.#read())) || { generation: NONE, loadId: NONE };
+  }
+
+  /** True if this load was the last and the table has rows. It fails unless both tables are spelt as expected. */
+  async namesLoadOf(table: TableName, loadId: string): Promise<boolean> {
+    const condition = this.#pairs({ id: this.#id, load_id: loadId }).join(' AND ');
+    const hasRows = `EXISTS (SELECT 1 FROM ${qualified(this.#db.dialect, table)})`;
+    const rows = await this.#db.select(
+      `SELECT 1 AS n FROM ${this.#quotedTable} WHERE ${condition} AND ${hasRows}`,
+    );
+    return rows.length > 0;
   }
 
   /** Whether any load has committed, of any generation. */
@@ -194,10 +210,11 @@ export async function prepareTransaction<T>(
   if (!destination.receipts) return () => db.begin();
   const row = new ReceiptRow(db, setting, schema, checkpoint.key);
   const last = await row.open(destination.name);
+  const mismatch = isReconciled(setting.dataset) && receiptMismatch(last, checkpoint.current);
+  if (mismatch && checkpoint.key[0] === 'position') throw mismatch;
   if (!agrees(last, checkpoint.current) && !runsFullEveryTime(setting.dataset)) {
     throw terminal(
-      "The destination's receipt names another load than the agent's state does: one of the two was restored " +
-        'from a backup, or a second agent has the same agent-id. Give the watermark that the destination has ' +
+      `${receiptMismatch(last, checkpoint.current)?.message} Give the watermark that the destination has ` +
         `with ${setCommand(setting, destination.name)}, or empty the table and use ${resetCommand(setting, destination.name)}.`,
     );
   }
@@ -216,6 +233,20 @@ export async function prepareTransaction<T>(
     await db.begin();
     await row.advance(last, mine);
   };
+}
+
+export function receiptMismatch<T>(last: Receipt, checkpoint: Checkpoint<T>): PositionMismatch | undefined {
+  if (last.loadId === checkpoint.pending?.loadId) return undefined;
+  if (!agrees(last, checkpoint)) {
+    return new PositionMismatch(
+      "The destination's receipt names another load than the agent's state does: one of the two was restored " +
+        'from a backup, or a second agent has the same agent-id.',
+    );
+  }
+  if (last.loadId !== NONE || checkpoint.receipt === undefined) return undefined;
+  return new PositionMismatch(
+    'The destination has no receipt of the earlier loads: it is another database, or was restored from before them.',
+  );
 }
 
 /** ASCII, so that it fits a database of any character set. */

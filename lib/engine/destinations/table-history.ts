@@ -1,25 +1,17 @@
 import { movesFiles } from '../../config/datasets.ts';
-import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import { plural } from '../../data/wording.ts';
-import type { Database, Table } from '../../databases/database.ts';
+import type { Database } from '../../databases/database.ts';
 import { displayName } from '../../databases/dialect.ts';
-import type { Position } from '../../state/records.ts';
+import type { Checkpoint, Position } from '../../state/records.ts';
 import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
 import type { Setting } from '../job.ts';
 import { appendsAllAgain, runsFullEveryTime } from '../query-choice.ts';
+import { tableMismatch, type TableAt } from '../reconcile/table-check.ts';
 import type { Tracked } from '../tracked.ts';
 import { ReceiptRow } from './receipts.ts';
 import { rowsIn } from './row-count.ts';
-import type { TableKeeper } from './table-keeper.ts';
 import type { Mapping } from './table-mapping.ts';
-
-export interface TableAt {
-  destination: DatabaseDestination;
-  keeper: TableKeeper;
-  /** Undefined if it does not exist. */
-  table: Table | undefined;
-}
 
 /** Notices, before a load, a table that the position does not describe: one that was dropped, or outlived the state. */
 export async function checkHistory<T>(
@@ -31,6 +23,13 @@ export async function checkHistory<T>(
   const { dataset, run } = setting;
   if (runsFullEveryTime(dataset)) return;
   const { loaded } = current.value as Position;
+  const mismatch = await tableMismatch(
+    db,
+    setting,
+    { destination, keeper, table },
+    current as Checkpoint<Position>,
+  );
+  if (mismatch) throw mismatch;
   if (!table) {
     if (!loaded || run?.record.options.full) return;
     const message = `${displayName(keeper.name)} is missing and is created, without the rows from before this load.`;

@@ -1,32 +1,9 @@
 import type { RowBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
 import type { ScratchFile } from '../../data/scratch-file.ts';
-import type { Extract } from '../extract.ts';
-import type { PrintArchive } from './print-archive.ts';
+import type { WindowLayout } from '../../state/records.ts';
 import { PrintList, PrintSorter, where, type Print } from './prints.ts';
-import { layoutOf, loadHash, rowHasher, type Hash, type RowHasher, type WindowLayout } from './row-hasher.ts';
-
-export interface DeliveredOptions {
-  archive: PrintArchive;
-  scratch: ScratchFile;
-  warn: (message: string) => void;
-}
-
-export async function loadDelivered(
-  { position: { window }, shape: { columns } }: Extract,
-  { archive, scratch, warn }: DeliveredOptions,
-): Promise<Delivered | undefined> {
-  if (!window || window.fingerprints.count === 0) return undefined;
-  const hash = await loadHash();
-  const list = await archive.load(window.fingerprints, new PrintList(scratch));
-  const hasher = rowHasher(hash, columns, window);
-  if (hasher) return new Delivered(list, hasher);
-  warn(
-    'A column was removed or changed its type since the last run. This once, rows inside the lookback ' +
-      'window are recognised by key and watermark alone, so a change that kept its watermark is not seen.',
-  );
-  return Delivered.byWatermark(list, { hash, columns, layout: window, scratch });
-}
+import { layoutOf, rowHasher, type Hash, type RowHasher } from './row-hasher.ts';
 
 /** The rows of the last window, crossed off as a read meets them again. Each of two twins counts once. */
 export class Delivered {
@@ -78,17 +55,24 @@ export class Delivered {
     return (row, ordinal) => ordinal <= this.#topOrdinal && this.#crossOff(printOf(row, ordinal));
   }
 
-  /** Gives a test of whether the read has met a delivered row with the same key and a greater watermark. */
-  newerFinder(batch: RowBatch): (row: number, ordinal: number) => boolean {
+  /** Gives a test of whether the read has met another delivered row with the same key, and no lower watermark. */
+  rivalFinder(batch: RowBatch): (row: number, ordinal: number) => 'newer' | 'tie' | undefined {
     const printOf = this.#hasher(batch);
     return (row, ordinal) => {
-      const { key } = printOf(row, ordinal);
-      let index = this.#list.seek({ key, row: -1, ordinal }, () => false);
-      for (; index < this.#list.count && this.#list.at(index).key === key; index++) {
-        if (this.#isMet(index) && this.#list.at(index).ordinal > ordinal) return true;
+      const print = printOf(row, ordinal);
+      let isTied = false;
+      let index = this.#list.seek({ ...print, row: -1 }, () => false);
+      for (; index < this.#list.count && this.#list.at(index).key === print.key; index++) {
+        const other = this.#list.at(index);
+        if (this.#isMet(index) && other.ordinal > ordinal) return 'newer';
+        isTied ||= this.#isMet(index) && other.ordinal === ordinal && other.row !== print.row;
       }
-      return false;
+      return isTied ? 'tie' : undefined;
     };
+  }
+
+  met(): Iterable<Print> {
+    return where(this.#list, (_, index) => this.#isMet(index));
   }
 
   notMet(): Iterable<Print> {

@@ -7,15 +7,25 @@ export class Meter {
   unmarked = 0;
   readonly #scale: Scale;
   readonly #column: number;
+  readonly #places: number;
   #greatest: Mark | undefined;
+  /** The greatest first. */
+  #leading: Mark[] = [];
 
-  constructor(scale: Scale, column: number) {
+  /** With `places`, it also follows the value that so many rows reach. */
+  constructor(scale: Scale, column: number, places = 0) {
+    this.#places = places;
     this.#scale = scale;
     this.#column = column;
   }
 
   get greatest(): string | undefined {
     return this.#greatest?.value;
+  }
+
+  /** Null while there are too few rows. */
+  get nthGreatest(): string | null | undefined {
+    return this.#places === 0 ? undefined : (this.#leading[this.#places - 1]?.value ?? null);
   }
 
   /** Gives each row's ordinal. */
@@ -30,6 +40,7 @@ export class Meter {
       ordinals[row] = ordinal;
     }
     if (top === NO_ORDINAL) return ordinals;
+    if (this.#places > 0) this.#followLeading(batch, ordinals);
     for (let row = ordinals.indexOf(top); row >= 0; row = ordinals.indexOf(top, row + 1)) {
       if (this.#greatest && !this.isAbove(this.#greatest, batch, row, top)) continue;
       this.#greatest = this.mark(batch.cell(row, this.#column)!);
@@ -46,6 +57,17 @@ export class Meter {
     if (ordinal !== mark.ordinal) return ordinal > mark.ordinal;
     const value = batch.cell(row, this.#column)!;
     return value !== mark.value && this.#scale.compare(value, mark.value) > 0;
+  }
+
+  #followLeading(batch: RowBatch, ordinals: Float64Array): void {
+    const toBeat = this.#leading[this.#places - 1]?.ordinal ?? NO_ORDINAL;
+    const lowest = ordinals.toSorted().at(-this.#places) ?? NO_ORDINAL;
+    let ties = this.#places;
+    ordinals.forEach((ordinal, row) => {
+      if (ordinal > toBeat && (ordinal > lowest || (ordinal === lowest && ties-- > 0)))
+        this.#leading.push({ value: batch.cell(row, this.#column)!, ordinal });
+    });
+    this.#leading = this.#leading.sort((a, b) => b.ordinal - a.ordinal).slice(0, this.#places);
   }
 }
 

@@ -66,6 +66,7 @@ export class PrintArchive {
     const slices = await this.#valuesOf<SliceProgress>('slice');
     const named = [
       ...positions.map((position) => position.window?.fingerprints),
+      ...positions.flatMap(({ window }) => window?.segments?.map(({ fingerprints }) => fingerprints) ?? []),
       ...slices.flatMap((slice) => slice.fingerprints),
     ];
     const kept = new Set(named.map((fingerprints) => BLOB_PREFIX + fingerprints?.digest));

@@ -2,10 +2,9 @@ import xxhash from 'xxhash-wasm';
 import { selectColumns } from '../../data/batch-columns.ts';
 import type { RowBatch } from '../../data/batch.ts';
 import type { Column } from '../../data/columns.ts';
-import type { Window } from '../../state/records.ts';
+import type { WindowLayout } from '../../state/records.ts';
 import type { Print } from './prints.ts';
 
-export type WindowLayout = Pick<Window, 'columns' | 'keys'>;
 export type Hash = (bytes: Uint8Array, seed?: bigint) => bigint;
 
 /** Gives the print of a row of the batch that it was made for. */
@@ -22,7 +21,7 @@ export function layoutOf(columns: Column[], keys: string[]): WindowLayout {
 }
 
 /** Two types have one form if they write every value alike, as `integer` and `bigint` do. */
-function formOf({ type, native }: Column): string {
+export function formOf({ type, native }: Pick<Column, 'type' | 'native'>): string {
   if (type.kind === 'decimal') return `decimal ${type.scale ?? ''}`;
   if (type.kind === 'float') return `float ${type.bits}`;
   if (type.kind === 'text' && type.padded) return `char ${type.length}`;

@@ -48,6 +48,11 @@ export function least(scale: Scale, ...values: (string | undefined)[]): string |
   return sorted(scale, values)[0];
 }
 
+/** As `least`, where null is below every value. */
+export function lowestOf(scale: Scale, ...values: (string | null | undefined)[]): string | null | undefined {
+  return values.includes(null) ? null : least(scale, ...(values as (string | undefined)[]));
+}
+
 function sorted(scale: Scale, values: (string | undefined)[]): string[] {
   return values.filter((value) => value !== undefined).sort((a, b) => scale.compare(a, b));
 }

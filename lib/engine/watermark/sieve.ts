@@ -1,14 +1,15 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Batches, RowBatch } from '../../data/batch.ts';
-import type { Extract, Watermark } from '../extract.ts';
-import { loadDelivered, type DeliveredOptions } from './delivered.ts';
+import type { Extract } from '../extract.ts';
 import { Meter, type Mark } from './meter.ts';
+import type { ReadResult } from './window.ts';
 import { withoutOutdated } from './outdated.ts';
-import { merged, PrintList, PrintSorter, where, type Print } from './prints.ts';
-import { layoutOf, loadHash, rowHasher, type RowHasher } from './row-hasher.ts';
-import { greatest, NO_ORDINAL, ordinalOf } from './scale.ts';
-import { warnOfClockChange, warnOfFloor, warnOfOddValues } from './warnings.ts';
-import { windowStart, type ReadResult } from './window.ts';
+import { PrintList, PrintSorter } from './prints.ts';
+import { currentLayout, Remembered, type PrintOptions } from './remembered.ts';
+import { loadHash, rowHasher, type RowHasher } from './row-hasher.ts';
+import { NO_ORDINAL } from './scale.ts';
+import { secondsOf } from './source-clock.ts';
+import { warnOfFloor, warnOfOddValues } from './warnings.ts';
+import { boundsAfter, givenOrdinal, isNumber, MARGIN_ROWS, type Bounds } from './bounds.ts';
 
 /** Sees every row of one read: follows the watermark, and drops the rows that were delivered before. */
 export interface Sieve {
@@ -20,31 +21,41 @@ export interface Sieve {
   result(): ReadResult;
 }
 
-export interface SieveOptions extends DeliveredOptions {
+export interface SieveOptions extends PrintOptions {
+  warn: (message: string) => void;
   /** For a chunk: the greatest watermark before the first chunk, which stands whatever is read now. */
   chunk?: { watermark: string | undefined };
 }
 
+export function hasWindow({ rules, watermark, keeps }: Extract): boolean {
+  return (
+    !keeps && (rules.by === 'tokens' || (watermark !== undefined && watermark.lookbackOff === undefined))
+  );
+}
+
 export async function openSieve(extract: Extract, options: SieveOptions): Promise<Sieve> {
-  const { watermark } = extract;
-  if (!watermark) return { sift: (batch) => batch, result: () => ({ top: undefined }) };
-  const meter = new Meter(watermark.scale, watermark.index);
-  const sieve =
-    watermark.lookbackOff === undefined
-      ? await windowSieve(extract, watermark, meter, options)
-      : plainSieve(meter, watermark.drivesDelta ? options.chunk?.watermark : undefined);
+  const { watermark, horizon, rules } = extract;
+  const needsMargin = rules.by === 'watermark' && horizon && !horizon.isExact && !options.chunk;
+  const meter =
+    watermark &&
+    new Meter(watermark.scale, watermark.index, needsMargin && isNumber(watermark.column) ? MARGIN_ROWS : 0);
+  const sieve = !hasWindow(extract)
+    ? plainSieve(meter, watermark?.drivesDelta ? options.chunk?.watermark : undefined)
+    : await (rules.by === 'tokens'
+        ? tokenSieve(extract, meter, options)
+        : rangeSieve(extract, meter!, options));
   return {
     ...sieve,
     result() {
-      warnOfOddValues(extract, watermark, meter, options.warn);
-      warnOfClockChange(extract, watermark, options.warn);
+      if (meter) warnOfOddValues(extract, watermark, meter, options.warn);
       return sieve.result();
     },
   };
 }
 
 /** With no prints, a chunk must leave rows above the ceiling to the next `delta`, or they would come twice. */
-function plainSieve(meter: Meter, ceiling: string | undefined): Sieve {
+function plainSieve(meter: Meter | undefined, ceiling: string | undefined): Sieve {
+  if (!meter) return { sift: (batch) => batch, result: () => ({ top: undefined }) };
   const mark = ceiling === undefined ? undefined : meter.mark(ceiling);
   return {
     sift(batch, dropped) {
@@ -57,76 +68,98 @@ function plainSieve(meter: Meter, ceiling: string | undefined): Sieve {
   };
 }
 
-async function windowSieve(
-  extract: Extract,
-  watermark: Watermark,
-  meter: Meter,
-  options: SieveOptions,
-): Promise<Sieve> {
-  const { position, shape, keys } = extract;
-  const { scale } = watermark;
-  const isDelta = extract.query === 'delta';
-  const ordinalOrLowest = (value: string | undefined): number =>
-    value === undefined ? -Number.MAX_VALUE : ordinalOf(scale, value);
-  const layout = layoutOf(shape.columns, keys);
-  const hasher: RowHasher = rowHasher(await loadHash(), shape.columns, layout)!;
-  const delivered = isDelta ? await loadDelivered(extract, options) : undefined;
-  const floor: Mark | undefined =
-    isDelta && position.floor !== undefined ? meter.mark(position.floor) : undefined;
+/** Nothing in a row tells whether the next `delta` will give it, so each is remembered. */
+async function tokenSieve(extract: Extract, meter: Meter | undefined, options: SieveOptions): Promise<Sieve> {
+  const { hasher, remembered } = await openPrints(extract, options);
+  const seen = new PrintSorter(options.scratch);
+  const readAt = secondsOf(extract.clock);
+  return {
+    sift(batch, dropped) {
+      meter?.measure(batch);
+      const [printOf, wasDelivered] = [hasher(batch), remembered?.finder(batch)];
+      return keeping(batch, dropped, (row) => {
+        seen.add(printOf(row, readAt));
+        return !wasDelivered?.(row, NO_ORDINAL);
+      });
+    },
+    result: () => ({
+      top: meter?.greatest,
+      prints: new PrintList(options.scratch).append(seen.sorted()),
+      remembered,
+    }),
+  };
+}
+
+async function rangeSieve(extract: Extract, meter: Meter, options: SieveOptions): Promise<Sieve> {
+  const { position, rules, keys } = extract;
+  const { hasher, remembered } = await openPrints(extract, options);
+  const markOf = (value: string | undefined): Mark | undefined =>
+    remembered && value !== undefined ? meter.mark(value) : undefined;
+  const floor = markOf(position.floor);
+  const repeated = rules.repeatsTies ? markOf(position.watermark) : undefined;
+  // Rows with no watermark came with a load that did not remember them.
+  const isUncovered = remembered && position.loaded && rules.withUnmarked && !position.window?.coversUnmarked;
+  const skipsUnmarked = isUncovered && (rules.overwrites !== 'all' || position.floor !== undefined);
 
   // A row below the start that `delta` was given comes by another condition, and so may come again.
-  const given = ordinalOrLowest(isDelta ? (position.window?.start ?? position.floor) : undefined);
-  let start = given;
-  const mayComeAgain = (ordinal: number): boolean => ordinal >= start || ordinal < given;
+  const given = givenOrdinal(extract);
+  const boundsNow = (): Bounds =>
+    boundsAfter(extract, options.chunk ? options.chunk.watermark : meter.greatest, meter.nthGreatest);
+  let { keptAt } = boundsNow();
+  const mayComeAgain = (ordinal: number): boolean => ordinal >= keptAt || ordinal < given;
   const seen = new PrintSorter(options.scratch, (print) => mayComeAgain(print.ordinal));
-  const moveStart = (): void => {
-    const top = options.chunk ? options.chunk.watermark : meter.greatest;
-    start = ordinalOrLowest(windowStart(extract, watermark, greatest(scale, top, position.watermark)));
-  };
   let belowFloor = 0;
-  const { window } = position;
-  const knowsKeys =
-    keys.length > 0 &&
-    isDeepStrictEqual(window?.keys, keys) &&
-    rowHasher(await loadHash(), shape.columns, window!);
+  let fresh = 0;
 
   return {
     newest:
-      delivered && knowsKeys
-        ? (rows) => withoutOutdated(rows, extract, delivered, options.scratch)
+      remembered?.groups.length && keys.length > 0
+        ? (rows) => withoutOutdated(rows, extract, remembered, options.scratch)
         : undefined,
     sift(batch, dropped) {
       const ordinals = meter.measure(batch);
-      moveStart();
-      const printOf = hasher(batch);
-      const wasDelivered = delivered?.finder(batch);
-      return keeping(batch, dropped, (row) => {
+      ({ keptAt } = boundsNow());
+      const [printOf, wasDelivered] = [hasher(batch), remembered?.finder(batch)];
+      const kept = keeping(batch, dropped, (row) => {
         const ordinal = ordinals[row]!;
-        if (floor && ordinal !== NO_ORDINAL && !meter.isAbove(floor, batch, row, ordinal)) {
+        if (ordinal === NO_ORDINAL) {
+          // `infinity` is above every start, and so is not among the rows that a checksum of NULLs stands for.
+          const isNull = batch.isNullAt(batch.cellStart(row, extract.watermark!.index));
+          seen.add(printOf(row, isNull ? ordinal : Infinity));
+          return !wasDelivered?.(row, ordinal) && !(isNull && skipsUnmarked);
+        }
+        if (floor && !meter.isAbove(floor, batch, row, ordinal) && ordinal !== repeated?.ordinal) {
           if (ordinal < floor.ordinal) belowFloor++;
           return false;
         }
         if (mayComeAgain(ordinal)) seen.add(printOf(row, ordinal));
-        return !wasDelivered?.(row, ordinal);
+        return !wasDelivered?.(row, ordinal) || ordinal === repeated?.ordinal;
       });
+      fresh += kept.rowCount;
+      return kept;
     },
     result() {
-      moveStart();
+      ({ keptAt } = boundsNow());
       warnOfFloor(belowFloor, position.floor, options.warn);
-      const current = new PrintList(options.scratch).append(seen.sorted());
-      const { columns, keys: oldKeys } = position.window ?? {};
-      const carriesOver =
-        delivered && !options.chunk && isDeepStrictEqual({ columns, keys: oldKeys }, layout);
-      if (!carriesOver) return { top: meter.greatest, prints: current };
-      // A row that this read did not give may be back in the next. A key's newer version replaces it.
-      const isReplaced = (print: Print): boolean => keys.length > 0 && hasKey(current, print.key);
-      const absent = where(delivered.notMet(), (print) => print.ordinal >= start && !isReplaced(print));
-      return {
-        top: meter.greatest,
-        prints: new PrintList(options.scratch).append(merged([current, absent])),
-      };
+      const prints = new PrintList(options.scratch).append(seen.sorted());
+      return { top: meter.greatest, nthGreatest: meter.nthGreatest, prints, remembered, fresh };
     },
   };
+}
+
+async function openPrints(
+  extract: Extract,
+  options: SieveOptions,
+): Promise<{ hasher: RowHasher; remembered: Remembered | undefined }> {
+  const hasher = rowHasher(await loadHash(), extract.shape.columns, currentLayout(extract))!;
+  const remembered = extract.query === 'delta' ? await Remembered.open(extract, options) : undefined;
+  if (remembered?.groups.some(({ isExact, delivered }) => delivered && !isExact)) {
+    options.warn(
+      'A column was removed or changed its type since the last run. This once, rows inside the lookback ' +
+        'window are recognised by key and watermark alone, so a change that kept its watermark is not seen.',
+    );
+  }
+  return { hasher, remembered };
 }
 
 function keeping(
@@ -137,9 +170,4 @@ function keeping(
   if (!dropped) return batch.filter(keep);
   for (let row = 0; row < batch.rowCount; row++) if (!keep(row)) dropped.add(row);
   return batch.filter((row) => !dropped.has(row));
-}
-
-function hasKey(list: PrintList, key: number): boolean {
-  const index = list.seek({ key, row: -1, ordinal: 0 }, () => false);
-  return index < list.count && list.at(index).key === key;
 }

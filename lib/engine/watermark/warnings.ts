@@ -4,18 +4,18 @@ import type { SourceClock } from '../../databases/database.ts';
 import type { Position } from '../../state/records.ts';
 import type { Extract, Watermark } from '../extract.ts';
 import type { Meter } from './meter.ts';
-import { greatest, ordinalOf, scaleOf } from './scale.ts';
+import { greatest, scaleOf } from './scale.ts';
 import { zoneOffset } from './time-scale.ts';
 
 const CLOCK_TOLERANCE = { kind: 'duration', ms: 3_600_000 } as const;
 
 export function warnOfOddValues(
-  { clock, query }: Extract,
+  { clock, query, rules }: Extract,
   { scale, column, lookbackOff, drivesDelta }: Watermark,
   { unmarked, greatest: top }: Meter,
   warn: (message: string) => void,
 ): void {
-  if (unmarked > 0 && query === 'full' && drivesDelta) {
+  if (unmarked > 0 && query === 'full' && drivesDelta && !rules.withUnmarked) {
     warn(
       `${unmarked} ${unmarked === 1 ? 'row has' : 'rows have'} no value in the watermark column ${column.name}. ` +
         'Such rows are loaded by the full query, but delta sees a change only once it sets the column.',
@@ -31,24 +31,6 @@ export function warnOfOddValues(
       ? 'Replication goes on from the clock.'
       : 'The lookback is off, so delta will miss changes until then: correct the row and use `state set`.';
   warn(`The watermark column ${column.name} holds ${top}, which is in the future at the source. ${effect}`);
-}
-
-/** The window never moves back, so it cannot follow a clock that does, as at the end of daylight saving time. */
-export function warnOfClockChange(
-  { position: { extractedAt, window, watermark }, clock, query }: Extract,
-  { column: { name, type }, scale, drivesDelta, lookbackOff }: Watermark,
-  warn: (message: string) => void,
-): void {
-  const start = lookbackOff === undefined ? window?.start : watermark;
-  if (query !== 'delta' || !drivesDelta || type.kind !== 'timestamp' || type.zoned) return;
-  if (start === undefined || extractedAt?.utc === undefined) return;
-  const seconds = zoneOffset({ local: extractedAt.local, utc: extractedAt.utc }) - zoneOffset(clock);
-  if (seconds <= 0 || ordinalOf(scale, start) <= ordinalOf(scale, extractedAt.local) - seconds) return;
-  warn(
-    `The source's clock has gone back ${seconds / 60} minutes, and ${name} has no zone. If it holds local time, ` +
-      `delta misses new rows stamped before ${start}: load them with \`run --from --to\`. ` +
-      `A high.watermark.lookback of ${seconds / 60 + 5}m prevents this.`,
-  );
 }
 
 /** A Java agent writes a zoned time in its own zone, and does not say which that is. */

@@ -1,0 +1,94 @@
+import { randomUUID } from 'node:crypto';
+import type { QuerySource } from '../../config/model.ts';
+import { activityOf } from '../../databases/activity.ts';
+import { unfinished, type Delivery } from '../delivery.ts';
+import type { SliceWork } from '../host.ts';
+import type { Job } from '../job.ts';
+import { openAhead, runQueries } from '../query-run.ts';
+import { OutOfTime } from '../read-limit.ts';
+import { copyMismatch, tableDestination } from './copy-check.ts';
+import { isReconciled } from './mismatch.ts';
+import { hasMoved, placeOf } from './table-check.ts';
+
+/**
+ * Brings destinations up to date from a query. One whose position turns out not to fit is loaded again in full,
+ * if that doubles nothing.
+ */
+export async function runReconciled(
+  job: Job,
+  source: QuerySource,
+  deliveries: Delivery[],
+): Promise<SliceWork[]> {
+  if (!isReconciled(job.dataset) || job.run.record.options.range)
+    return runQueries(job, source, unfinished(deliveries));
+  const isCurrent = ({ report }: Delivery): boolean =>
+    report.status === 'loaded' || report.status === 'unchanged';
+  const isSure = ({ checkpoint: { value } }: Delivery): boolean =>
+    !value.doubt || value.backfill !== undefined;
+
+  // A doubt that an earlier run has left comes before any more rows.
+  for (const delivery of unfinished(deliveries)) await settleDoubt(job, source, delivery);
+  for (const delivery of unfinished(deliveries))
+    if (idleTable(job, delivery)) openAhead(job, delivery.destination);
+  const slices = await runQueries(job, source, unfinished(deliveries).filter(isSure));
+  for (const delivery of deliveries.filter(isCurrent)) await checkIdleTable(job, delivery);
+  for (const delivery of deliveries.filter(isCurrent)) await settleDoubt(job, source, delivery);
+
+  const mismatched = deliveries.filter(({ mismatch }) => mismatch);
+  for (const delivery of mismatched) await delivery.attempt(() => restart(job, delivery));
+  slices.push(...(await runQueries(job, source, unfinished(mismatched))));
+  for (const delivery of deliveries
+    .filter(isCurrent)
+    .filter(({ checkpoint }) => checkpoint.value.unconcealed))
+    await delivery.attempt(async () => (await import('./clear-values.ts')).removeClearValues(job, delivery));
+  return slices;
+}
+
+/** As a reset does. The new generation voids a receipt that no longer agrees. */
+async function restart(job: Job, delivery: Delivery): Promise<void> {
+  const { mismatch, destination, checkpoint } = delivery;
+  if (!mismatch?.allowsReload(job.dataset, destination)) return;
+  const { isEmpty, unconcealed = [] } = mismatch.details;
+  const { referenced, unconcealed: earlier = [] } = checkpoint.value;
+  const masked = [...new Set([...earlier, ...unconcealed])];
+  delivery.reopen();
+  await checkpoint.save({
+    generation: randomUUID(),
+    edited: true,
+    receipt: undefined,
+    place: placeOf(job.dataset, destination),
+    rejects: isEmpty ? undefined : checkpoint.current.rejects,
+    value: { loaded: false, referenced, unconcealed: masked.length > 0 ? masked : undefined },
+  });
+  job.notify('warning', `${mismatch.message} All rows are loaded again.`, destination.name);
+}
+
+async function settleDoubt(job: Job, source: QuerySource, delivery: Delivery): Promise<void> {
+  const { checkpoint } = delivery;
+  if (!checkpoint.value.doubt || checkpoint.value.backfill) return;
+  try {
+    await checkpoint.save({ value: await (await import('./doubt.ts')).resolveDoubt(job, source, delivery) });
+  } catch (error) {
+    if (error instanceof OutOfTime) delivery.reopen();
+    else delivery.fail(error, 'source');
+  }
+}
+
+/** A load looks at its table by itself. With nothing to load, one that cannot be reached is no fault. */
+async function checkIdleTable(job: Job, delivery: Delivery): Promise<void> {
+  if (delivery.report.status !== 'unchanged' || !idleTable(job, delivery)) return;
+  const mismatch = await copyMismatch(job, delivery.destination, delivery.checkpoint.current).catch(
+    () => undefined,
+  );
+  if (mismatch) delivery.fail(mismatch, 'destination');
+}
+
+/** True if the table is to be looked at even when there is nothing to load. */
+function idleTable(job: Job, { destination, checkpoint }: Delivery): boolean {
+  const table = tableDestination(destination);
+  if (!table || !checkpoint.value.loaded) return false;
+  return (
+    !activityOf(table.connection.engine).isCostlyToAsk ||
+    hasMoved(job, { ...table, receipts: false }, checkpoint.current)
+  );
+}

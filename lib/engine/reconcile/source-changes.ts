@@ -1,0 +1,142 @@
+import { isDeepStrictEqual } from 'node:util';
+import { indexOfName } from '../../data/columns.ts';
+import { terminal } from '../../data/errors.ts';
+import { activityOf } from '../../databases/activity.ts';
+import type { Database } from '../../databases/database.ts';
+import { analyzeQuery } from '../../sql-text/analysis.ts';
+import { resetCommand } from '../command-text.ts';
+import { databaseOf } from '../destinations/database-of.ts';
+import type { Extract } from '../extract.ts';
+import type { Setting } from '../job.ts';
+import { ifAllowed } from '../watermark/transactions.ts';
+import { isReconciled, PositionMismatch } from './mismatch.ts';
+import { formsOf } from './origin.ts';
+
+/** Adds what tells the source's table from one that takes its place. */
+export async function withMarks({ dataset }: Setting, db: Database, extract: Extract): Promise<Extract> {
+  const { marks } = activityOf(db.dialect.engine);
+  if (!marks || !isReconciled(dataset) || extract.keeps || extract.rules.tokens.length === 0) return extract;
+  const { singleTable, plainColumns } = analyzeQuery(extract.sql, db.dialect.engine);
+  if (!singleTable) return extract;
+  const name = extract.watermark?.column.name ?? '';
+  const column = plainColumns!.named[indexOfName(plainColumns!.named, name)]?.column ?? name;
+  return { ...extract, marks: await ifAllowed(marks(db, singleTable, column)) };
+}
+
+/** All that has changed since the position, in the dataset or at the source, and that old rows do not follow. */
+export async function sourceMismatches(
+  setting: Setting,
+  db: Database,
+  extract: Extract,
+): Promise<PositionMismatch[]> {
+  const { position, query, keeps } = extract;
+  if (!isReconciled(setting.dataset) || !position.loaded || position.backfill || keeps) return [];
+  const found =
+    query === 'delta'
+      ? [
+          changedMasks(extract),
+          changedQueries(extract),
+          await changedColumns(setting, db, extract),
+          movedSequence(extract),
+        ]
+      : [changedMasks(extract)];
+  return found.filter((mismatch) => mismatch !== undefined);
+}
+
+/** A merge would add each row again beside its old version, so no reload helps. */
+export function refuseRemaskedKey(setting: Setting, { position, keys, origin }: Extract): void {
+  const { dataset } = setting;
+  if (position.queries === undefined || dataset.action !== 'merge' || !dataset.destinations.some(databaseOf))
+    return;
+  const key = keys.find(
+    (name) => position.masks?.[name.toLowerCase()] !== origin?.masks?.[name.toLowerCase()],
+  );
+  if (key === undefined) return;
+  throw terminal(
+    `The key ${key} is masked in another way than in the last load, so no row would find its old version. ` +
+      `Put mask and mask.key back, or drop the table and use ${resetCommand(setting)}.`,
+  );
+}
+
+function changedMasks({ position, origin }: Extract): PositionMismatch | undefined {
+  const [before = {}, now = {}] = [position.masks, origin!.masks];
+  if (position.queries === undefined) return undefined;
+  const known = Object.keys(position.forms ?? now).map((name) => name.toLowerCase());
+  const unconcealed = Object.keys(now).filter(
+    (name) => before[name] !== now[name] && (name in before || known.includes(name)),
+  );
+  const isUnmasked = Object.keys(origin!.forms!).some(
+    (name) => name.toLowerCase() in before && !(name.toLowerCase() in now),
+  );
+  if (unconcealed.length === 0 && !isUnmasked) return undefined;
+  return new PositionMismatch(
+    'mask or mask.key has changed, and the rows that were loaded before do not follow it.',
+    {
+      unconcealed,
+    },
+  );
+}
+
+function changedQueries({ position, origin }: Extract): PositionMismatch | undefined {
+  if (position.queries === undefined || position.queries === origin!.queries) return undefined;
+  const [before, now] = [position.queryParts, origin!.queryParts!];
+  const holdsAll = (a: string[], b: string[]): boolean => b.every((item) => a.includes(item));
+  const onlyColumns =
+    before?.rest === now.rest && (holdsAll(now.items, before.items) || holdsAll(before.items, now.items));
+  return new PositionMismatch(
+    'The queries have changed, and the rows that were loaded before came from the old ones.',
+    {
+      sparesHistory: onlyColumns ? 'all' : undefined,
+    },
+  );
+}
+
+async function changedColumns(
+  { dataset }: Setting,
+  db: Database,
+  { position, origin, render, rules }: Extract,
+): Promise<PositionMismatch | undefined> {
+  const shown = (forms: Record<string, string>): Record<string, string> =>
+    Object.fromEntries(
+      Object.entries(forms).filter(
+        ([name]) => !/^(null|drop)$/.test(origin!.masks?.[name.toLowerCase()] ?? ''),
+      ),
+    );
+  const fromWindow =
+    position.window && Object.fromEntries(position.window.columns.map(({ name, form }) => [name, form]));
+  const stored = position.forms ?? fromWindow;
+  const now = origin!.forms!;
+  if (!stored || position.queries === undefined || isDeepStrictEqual(shown(stored), now)) return undefined;
+  const before = shown(stored);
+  // The last read may have been a `full` with other columns than `delta` has.
+  if (rules.queries.full !== undefined) {
+    const { columns } = await db.describeQuery(render('full', {}));
+    if (isDeepStrictEqual(formsOf(dataset, columns), before)) return undefined;
+  }
+  const names = [...new Set([...Object.keys(before), ...Object.keys(now)])];
+  const changed = names.filter((name) => before[name] !== now[name]);
+  const mixesZones = changed.some((name) =>
+    ['timestamp', 'zoned'].every((form) => form === before[name] || form === now[name]),
+  );
+  return new PositionMismatch(
+    `The source's ${changed.length > 1 ? 'columns' : 'column'} ${changed.join(', ')} ${changed.length > 1 ? 'have' : 'has'} changed, also in rows that were loaded before.`,
+    { sparesHistory: mixesZones ? 'files' : 'all' },
+  );
+}
+
+/** A sequence that stands still below the window is not in use, and one that leaps past it has only been set. */
+function movedSequence({ position, marks, watermark }: Extract): PositionMismatch | undefined {
+  const [before, now, start] = [
+    position.marks?.sequence,
+    marks?.sequence,
+    position.window?.start ?? position.floor,
+  ];
+  if (before === undefined || now === undefined || start === undefined || before === now) return undefined;
+  const { scale, column } = watermark!;
+  const isBelow = (value: string, limit: string): boolean => scale.compare(value, limit) < 0;
+  if (!isBelow(now, start) && !(isBelow(before, start) && isBelow(now, position.watermark!)))
+    return undefined;
+  return new PositionMismatch(
+    `The sequence of ${column.name} is at ${now}, behind the watermark ${position.watermark}, so new rows would be missed.`,
+  );
+}
