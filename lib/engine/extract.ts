@@ -106,6 +106,8 @@ export async function prepareExtract(
   const origin = { ...originOf(dataset, source, described.shape.columns), skew };
   const extract = { ...described, origin, isReconciled: isReconciled(dataset) };
   refuseRemaskedKey(setting, extract);
+  if (dataset.masks.length > 0)
+    await (await import('./tables/computed-columns.ts')).refuseComputedInQuery(setting, db, extract.sql);
   return range ? withinRange(setting, db.dialect, extract, { ...request, range }) : extract;
 }
 

@@ -24,10 +24,10 @@ describeWith([needsPostgres], 'ranges, dated folders and warnings of scans', () 
           ...settings,
         });
         await agent.run();
-        await copy.sql('delete from items');
+        await copy.sql('delete from items where id > 1');
         await source.sql("insert into items values (6, 'n', '2025-01-06'), (7, 'n', '2025-01-07')");
         expect(await agent.run({}, { range })).toEqual([3, 3]);
-        expect(await ids()).toEqual([2, 3, 4]);
+        expect(await ids()).toEqual([1, 2, 3, 4]);
         expect(fileIds()).toEqual([1, 2, 2, 3, 3, 4, 4, 5]);
         expect(await agent.run({}, { range: { from: '2025-01-07' } })).toEqual([1, 1]);
         expect(await agent.run()).toEqual([2, 2]);

@@ -20,7 +20,8 @@ export const SCENARIO_OWN_KEYS = {
   tables: {
     type: type.listOf(type.text),
     early: true,
-    meaning: 'Makes a dataset of each table that matches, as in `public.*, !public.tmp_*`.',
+    meaning:
+      'Makes a dataset of each table that matches, as in `public.*, !public.tmp_*`. A name with no wildcard may be a view.',
   },
   'verify.cron': {
     type: type.schedule,
@@ -150,6 +151,6 @@ export const DATASET_KEYS = {
   mask: {
     type: type.listOf(type.columnMask),
     early: true,
-    meaning: 'Hides columns, as in `email:hash, phone:null, notes:drop`.',
+    meaning: 'Hides columns, as in `email:hash, phone:null, notes:drop`. `keep` exempts one from a default.',
   },
 } satisfies KeyTable;

@@ -8,7 +8,7 @@ import type { Backfill, QueryName } from '../../state/records.ts';
 import { resetCommand } from '../command-text.ts';
 import type { Extract } from '../extract.ts';
 import type { Job } from '../job.ts';
-import { formsOf } from '../reconcile/origin.ts';
+import { formsOf, withStar } from '../reconcile/origin.ts';
 import type { SharedRead } from '../whole-load.ts';
 import { KeyRanges } from './key-ranges.ts';
 
@@ -108,6 +108,6 @@ export function resumed(job: Job, { source, extract, deliveries }: SharedRead, b
 }
 
 function digestOf(source: QuerySource, query: QueryName): string {
-  const text = `${source[query]?.replace(/\s+/g, ' ')} ${source.watermarkField?.toLowerCase()}`;
+  const text = `${withStar(source, source[query] ?? '').replace(/\s+/g, ' ')} ${source.watermarkField?.toLowerCase()}`;
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }

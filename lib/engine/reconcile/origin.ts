@@ -11,7 +11,9 @@ import { formOf } from '../watermark/row-hasher.ts';
 export type Origin = Pick<Position, 'queries' | 'queryParts' | 'masks' | 'forms' | 'skew'>;
 
 export function originOf(dataset: Dataset, source: QuerySource, columns: Column[]): Origin {
-  const { masks } = dataset;
+  const masks = dataset.masks.filter(
+    ({ column, optional }) => !optional || source.table !== undefined || indexOfName(columns, column) >= 0,
+  );
   return {
     ...digestsOfQueries(source),
     masks: masks.length === 0 ? undefined : Object.fromEntries(masks.map(digestOfMask)),
@@ -36,10 +38,9 @@ function digestOfMask(mask: Mask): [string, string] {
 }
 
 /** The same for queries that differ only in white space, comments, letter case or the spelling of a token. */
-function digestsOfQueries({ full = '', delta = '', table, connection: { engine } }: QuerySource): Origin {
-  // The queries of a table are the agent's own, and give all of it however they are spelt.
-  const all = `SELECT * FROM ${table}`;
-  const written = table === undefined ? [full, delta] : [all, delta && all + delta.slice(full.length)];
+function digestsOfQueries(source: QuerySource): Origin {
+  const { engine } = source.connection;
+  const written = [source.full, source.delta].map((sql) => withStar(source, sql ?? ''));
   const queries = written.map((sql) => replaceTokens(trimQuery(sql, engine), engine, ({ name }) => name));
   const digestOf = (texts: string[], length: number): string => {
     const words = JSON.stringify(texts.map((text) => wordsOf(text, engine)));
@@ -52,4 +53,10 @@ function digestsOfQueries({ full = '', delta = '', table, connection: { engine }
     queries: digestOf(queries, 32),
     queryParts: { rest: digestOf(rest, 32), items: [...new Set(items)] },
   };
+}
+
+/** A table's queries are the agent's own, and give all its columns however they are spelt. */
+export function withStar({ table, full }: QuerySource, sql: string): string {
+  if (table === undefined) return sql;
+  return sql.replace(full!, () => `SELECT * FROM ${full!.endsWith(` ONLY ${table}`) ? 'ONLY ' : ''}${table}`);
 }

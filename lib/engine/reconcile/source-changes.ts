@@ -114,7 +114,10 @@ async function changedColumns(
     if (isDeepStrictEqual(formsOf(dataset, columns), before)) return undefined;
   }
   const names = [...new Set([...Object.keys(before), ...Object.keys(now)])];
-  const changed = names.filter((name) => before[name] !== now[name]);
+  const changed = names.filter(
+    (name) => before[name] !== now[name] && (name in before || dataset.schemaChanges !== 'ignore'),
+  );
+  if (changed.length === 0) return undefined;
   const mixesZones = changed.some((name) =>
     ['timestamp', 'zoned'].every((form) => form === before[name] || form === now[name]),
   );
