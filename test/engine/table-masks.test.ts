@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { keys, type TableList } from '../../lib/state/records.ts';
 import type { Lease } from '../../lib/state/store.ts';
+import { datasetKeys, testAgent } from '../support/agent.ts';
 import { needsMariaDb, useMariaDb } from '../support/mariadb.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
 import { describeWith } from '../support/servers.ts';
@@ -131,6 +132,21 @@ for (const { name, needs, useServer, reader, identified } of ENGINES) {
       set('people.mask', 'short:null');
       await agent.run();
       expect(copied()).toEqual({ PEOPLE: ['1,Oslo,,2'] });
+    });
+
+    it("stops at such a column in a query of the user's own, unless that names it", async () => {
+      const source = await server.createDatabase();
+      await source.sql(
+        `${PEOPLE} alter table people add short varchar(20) generated always as (lower(ssn)) stored`,
+      );
+      const agent = testAgent(
+        `${source.properties('source')}destination.out.transport=file\ndestination.out.url=out\n` +
+          datasetKeys('people', { full: 'select * from people', mask: 'ssn:null', destinations: 'out' }),
+      );
+      expect((await agent.failure()).message).toContain('people computes short');
+      agent.properties += datasetKeys('people', { full: 'select ssn, short from people' });
+      await agent.run();
+      expect(agent.lines()).toEqual([',secret']);
     });
 
     it('needs no right to a column that is dropped or emptied, and passes over no other', async () => {
