@@ -170,6 +170,8 @@ export interface ApiSource {
   /** The dotted path to the array of records. */
   records?: string;
   paging?: Paging;
+  /** `paging=none`: an answer that tells of more pages is loaded all the same. */
+  firstPageOnly?: boolean;
   watermarkField?: string;
   lookback?: Lookback;
 }

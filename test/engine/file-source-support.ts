@@ -79,7 +79,7 @@ export function dyingAt(step: number, agent: TestAgent) {
     connectors: {
       openDatabase: async (...args) => mortal(await openDatabase(...args), ['commit']),
       openStore: async (...args) =>
-        mortal(await openStore(...args), ['stage', 'publish', 'discard', 'remove']),
+        mortal(await openStore(...args), ['stage', 'publish', 'discard', 'remove', 'hide']),
     },
   };
   return { host, died: () => steps > step };

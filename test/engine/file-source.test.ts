@@ -53,12 +53,11 @@ describeWith([needsPostgres], 'file sources', () => {
       await agent.run();
       await db.sql('drop table items');
       drop('b.csv', csv(2), 2);
-      await agent.run();
-      expect(agent.notices()).toEqual([expect.stringMatching(/put their files back and use `state reset/)]);
+      expect((await agent.failure()).message).toMatch(/items is missing.* Put back .* `state reset/);
       drop('a.csv', csv(1), 1);
       await agent.edit({ dataset: 'ITEMS', loaded: false });
       await agent.run();
-      expect(await ids()).toEqual([2, 1]);
+      expect(await ids()).toEqual([1, 2]);
     });
 
     test('loads oldest first, each with its hooks, and removes what it has loaded', async () => {
@@ -420,24 +419,25 @@ describeWith([needsPostgres], 'file sources', () => {
       const { agent, db, drop, ids, copies } = await inbox(
         server,
         { 'allow.dups': dups },
-        { destinations: 'db,files' },
+        { destinations: 'db,files', reconcile: false },
       );
       await db.sql(ITEMS);
       let step = 0;
       for (; ; step++) {
         await db.sql('truncate items');
         rmSync(join(agent.home, 'out'), { recursive: true, force: true });
-        drop('a.csv', csv(1, 2), step);
+        const content = csv(1, step + 2);
+        drop('a.csv', content, step);
         const { host, died } = dyingAt(step, agent);
         await agent.attempt(host);
         expect(
-          Object.entries(copies()).filter(([name, text]) => !name.startsWith('.') && text !== csv(1, 2)),
+          Object.entries(copies()).filter(([name, text]) => !name.startsWith('.') && text !== content),
         ).toEqual([]);
         await agent.run();
         expect([step, await ids(), copies(), agent.files('in')]).toEqual([
           step,
-          [1, 2],
-          { 'a.csv': csv(1, 2) },
+          [1, step + 2],
+          { 'a.csv': content },
           [],
         ]);
         if (!died()) break;

@@ -67,6 +67,15 @@ export function storeContract(newPlace: () => Place | Promise<Place>) {
     expect(await visible()).toEqual([]);
   });
 
+  test('replaces a file when asked to, and only with one that is still staged', async () => {
+    const { store, visible } = await setUp();
+    for (const content of ['first', 'other']) {
+      const staged = await store.stage('a.csv', bytesOf(content));
+      expect([await store.replace(staged), await store.replace(staged)]).toEqual(['published', 'gone']);
+      expect([await text(store.read('a.csv')), await visible()]).toEqual([content, ['a.csv']]);
+    }
+  });
+
   test('never replaces a file, and can still publish once that file is gone', async () => {
     const { store } = await setUp();
     await put(store, 'ORDERS_1.csv', 'first');

@@ -44,6 +44,37 @@ describeWith([needsVsftpd], 'vsftpd', () => {
     });
   });
 
+  describe('that forbids dot files', () => {
+    const strict = useVsftpd('deny_file={.*,*/.*,*.exe*}');
+
+    test('names the cause and the key that gets through, but not for another refusal', async () => {
+      const location = at({ transport: 'ftp', port: strict.port, path: '' });
+      const store = await open(location);
+      await expect(put(store, 'a.csv', 'a')).rejects.toThrow(
+        /start with a dot.* destination.drop.dot.files=false/,
+      );
+      await expect(put(store, 'a.exe', 'a')).rejects.toThrow(/^Cannot write a.exe .* 550/);
+      const plain = await open({ ...location, dotFiles: false });
+      await plain.check();
+      await plain.stage('b.csv', bytesOf('b'));
+      expect(await plain.list(() => true)).toEqual([]);
+      await plain.discard('b');
+      await put(plain, 'a.csv', 'a');
+      expect(filesUnder(strict.folder)).toEqual(['a.csv']);
+    });
+  });
+
+  describe('that may not remove files', () => {
+    const keeping = useVsftpd('cmds_denied=DELE');
+
+    test('replaces a file all the same, in one step', async () => {
+      const store = await open(at({ transport: 'ftp', port: keeping.port, path: '' }));
+      await put(store, 'a.csv', 'old');
+      await store.replace(await store.stage('a.csv', bytesOf('newer')));
+      expect(await store.list(() => true)).toMatchObject([{ name: 'a.csv', size: 5 }]);
+    });
+  });
+
   test('refuses a certificate that nobody vouches for, and says how to trust it', async () => {
     await expect((await open(at({ caFile: undefined }))).check()).rejects.toMatchObject({
       step: 'tls',

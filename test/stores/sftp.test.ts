@@ -5,12 +5,12 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import ssh2 from 'ssh2';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import type { Location } from '../../lib/config/model.ts';
 import { describeWith } from '../support/servers.ts';
 import { needsSshd, useSshd } from '../support/sshd.ts';
 import { put, serverContract, storeContract } from './contract.ts';
-import { fakeMemory, filesUnder, open, relay } from './support.ts';
+import { bytesOf, fakeMemory, filesUnder, open, relay } from './support.ts';
 
 describeWith([needsSshd], 'SFTP on OpenSSH', () => {
   const sshd = useSshd();
@@ -33,6 +33,35 @@ describeWith([needsSshd], 'SFTP on OpenSSH', () => {
 
   storeContract(newPlace);
   serverContract(newPlace);
+
+  describe('that may not remove files', () => {
+    const keeping = useSshd('ForceCommand=internal-sftp -P remove');
+
+    test('replaces a file all the same, in one step', async () => {
+      const store = await open(
+        at({ port: keeping.port, privateKey: keeping.privateKeyFile, path: keeping.folder }),
+      );
+      await put(store, 'a.csv', 'old');
+      await expect(store.remove('a.csv')).rejects.toMatchObject({ step: 'rights' });
+      await store.replace(await store.stage('a.csv', bytesOf('new')));
+      expect(readFileSync(join(keeping.folder, 'a.csv'), 'utf8')).toBe('new');
+    });
+  });
+
+  describe.each([
+    ['KexAlgorithms=diffie-hellman-group14-sha1', 'key exchange'],
+    ['Ciphers=aes128-cbc', 'cipher'],
+  ])('with only %s', (setting, cause) => {
+    const old = useSshd(setting);
+
+    test('names the cause and the key that gets through', async () => {
+      const location = at({ port: old.port, privateKey: old.privateKeyFile });
+      await expect((await open(location)).check()).rejects.toThrow(
+        new RegExp(`no matching.* ${cause}.* destination.vault.legacy.algorithms=true`),
+      );
+      await put(await open({ ...location, legacyAlgorithms: true }), 'a.csv', 'a');
+    });
+  });
 
   test('takes an absolute path, one from ~, and a private key given as text', async () => {
     const privateKey = readFileSync(sshd.privateKeyFile, 'utf8');

@@ -4,7 +4,9 @@ import type { StateStore } from '../../lib/state/store.ts';
 import { openStore } from '../../lib/stores/registry.ts';
 
 const CHANGING = new Set(
-  'write advance remove writeBlob removeBlob execute load commit stage publish discard'.split(' '),
+  'write advance remove writeBlob removeBlob execute load commit stage publish replace hide discard'.split(
+    ' ',
+  ),
 );
 
 /** Calls `step` before and after each call that changes the state, a database or a store, and before each batch. */

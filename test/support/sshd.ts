@@ -11,7 +11,7 @@ const program = '/usr/sbin/sshd';
 export const needsSshd = { installed: existsSync(program), hint: 'OpenSSH: apt-get install openssh-server' };
 
 /** Starts a private SFTP server for the enclosing suite. The current user logs in with a new key, to `folder`. */
-export function useSshd() {
+export function useSshd(...more: string[]) {
   const sshd = {
     port: 0,
     user: userInfo().username,
@@ -45,7 +45,9 @@ export function useSshd() {
     mkdirSync(sshd.folder);
     // Run as root, sshd needs this folder, which its service would have made.
     if (process.getuid?.() === 0) mkdirSync('/run/sshd', { recursive: true });
+    // Of two values for one setting, the first counts.
     const settings = [
+      ...more,
       `ListenAddress=127.0.0.1:${sshd.port}`,
       `HostKey=${join(home, 'ed25519')}`,
       `HostKey=${join(home, 'ecdsa')}`,

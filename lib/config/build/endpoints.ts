@@ -104,7 +104,11 @@ export function buildFileSource(reader: Reader, name: string): FileSource {
       ...source,
       location,
       pattern: '',
-      api: { records: keys.get('records'), paging: buildPaging(keys) },
+      api: {
+        records: keys.get('records'),
+        paging: buildPaging(keys),
+        firstPageOnly: keys.get('paging') === 'none' || undefined,
+      },
     };
   }
 
@@ -118,7 +122,7 @@ export function buildFileSource(reader: Reader, name: string): FileSource {
 
 function buildPaging(keys: Section<typeof FILE_SOURCE_KEYS>): Paging | undefined {
   const kind = keys.get('paging');
-  if (!kind) return undefined;
+  if (!kind || kind === 'none') return undefined;
   if (kind === 'cursor' && !keys.has('paging.next')) {
     keys.fault(
       'paging.next',

@@ -146,6 +146,16 @@ export const DESTINATION_KEYS = {
   ...FILE_DESTINATION_KEYS,
 };
 
+/** For a connection of an XML scenario, under `etl.config.N.connection.ALIAS`. */
+export const XML_CONNECTION_KEYS = {
+  'row.security': CONNECTION_KEYS['row.security'],
+  receipts: DATABASE_DESTINATION_KEYS.receipts,
+  'host.key': LOCATION_KEYS['host.key'],
+  'legacy.algorithms': LOCATION_KEYS['legacy.algorithms'],
+  'dot.files': LOCATION_KEYS['dot.files'],
+  'tls.ca.file': LOCATION_KEYS['tls.ca.file'],
+} satisfies KeyTable;
+
 export const SOURCE_ONLY_KEYS = {
   action: {
     type: type.choice('move', 'copy'),
@@ -173,8 +183,8 @@ export const SOURCE_ONLY_KEYS = {
     meaning: 'HTTP: the dotted path to the array of records.',
   },
   paging: {
-    type: type.choice('link', 'cursor', 'offset', 'page'),
-    meaning: 'HTTP: how the next page is found.',
+    type: type.choice('link', 'cursor', 'offset', 'page', 'none'),
+    meaning: 'HTTP: how the next page is found. `none` loads the first page although there are more.',
   },
   'paging.parameter': {
     type: type.text,

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import type { FileDestination } from '../../config/model.ts';
 import type { Format } from '../../formats/format.ts';
@@ -29,4 +30,54 @@ export function partNames(
   const base = `${prefix}${String(part).padStart(6, '0')}`;
   const plain = `${base}.${format.extension}`;
   return { base, plain: posix.basename(plain), stored: compression ? `${plain}.${compression.kind}` : plain };
+}
+
+const PART_NAME = /^(.*_)(\d{13})_([\da-f]{8})_(\d{6})(\..+)$/s;
+const CHUNK = 'cc';
+const COUNTS = 256;
+
+/** The id in the names of a chunk's files. Those of one long extract differ only in their last two digits, the slice. */
+export function chunkId(extractId: string, slice: number): string {
+  return CHUNK + extractId.slice(0, 4) + hexByte(slice);
+}
+
+/**
+ * The id in the names of a load of several parts, by which a reader knows that the last is missing: their number modulo
+ * 256, and a checksum that tells this id from a random one.
+ */
+export function countingId(stamp: number, parts: number): string {
+  const count = hexByte(parts);
+  return count + createHash('sha256').update(`${stamp} ${count}`).digest('hex').slice(0, 6);
+}
+
+/** What the name of a file that the agent wrote tells. */
+export interface Part {
+  /** Equal for the parts of one load. */
+  load: string;
+  /** Set for a chunk, and equal for the chunks of one long extract. */
+  extract?: string;
+  number: number;
+  nameOf: (number: number) => string;
+  /** How many parts the load has at least, given the highest number that was found. */
+  countFrom: (highest: number) => number;
+}
+
+export function partOf(name: string): Part | undefined {
+  const [, dataset, stamp, id, number, extensions] = PART_NAME.exec(name) ?? [];
+  if (id === undefined) return undefined;
+  const count = Number.parseInt(id.slice(0, 2), 16);
+  const counts = id === countingId(Number(stamp), count);
+  const nameOf = (part: number): string =>
+    `${dataset}${stamp}_${id}_${String(part).padStart(6, '0')}${extensions}`;
+  return {
+    load: nameOf(0),
+    extract: !counts && id.startsWith(CHUNK) ? `${dataset}/${id.slice(0, 6)}${extensions}` : undefined,
+    number: Number(number),
+    nameOf,
+    countFrom: (highest) => (counts ? highest + ((count - (highest % COUNTS) + COUNTS) % COUNTS) : highest),
+  };
+}
+
+function hexByte(value: number): string {
+  return (value % COUNTS).toString(16).padStart(2, '0');
 }

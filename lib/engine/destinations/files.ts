@@ -12,7 +12,7 @@ import type { DestinationPlan } from '../host.ts';
 import { nowOf, type Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
 import { datedFolder } from './dated-folder.ts';
-import { loadPrefix, partNames } from './file-names.ts';
+import { chunkId, countingId, loadPrefix, partNames } from './file-names.ts';
 import { writeParts } from './parts.ts';
 import type { Content, Load, Target } from './target.ts';
 
@@ -43,23 +43,33 @@ export class FileTarget implements Target {
     });
   }
 
-  async deliver<T>(load: Load<T>): Promise<number> {
+  deliver<T>(load: Load<T>): Promise<number> {
+    return this.#deliver(load);
+  }
+
+  async #deliver<T>(load: Load<T>, chunk?: string): Promise<number> {
     const { checkpoint } = load;
     const loadId = load.id ?? randomUUID();
     const stamp = Math.max(nowOf(this.#setting.host), (checkpoint.current.stamp ?? 0) + 1);
-    const prefix = this.#prefix(stamp, loadId);
+    const prefix = this.#prefix(stamp, chunk ?? loadId);
     return this.#withStore(async (store) => {
       await checkpoint.save({ draft: prefix, stamp });
-      const { sealed, rows, value } = await this.#stage(store, prefix, load).catch(async (error: unknown) => {
+      const { parts, rows, value } = await this.#stage(store, prefix, load).catch(async (error: unknown) => {
         // If the store is out of reach, the next run does this.
         await discardDraft(store, checkpoint).catch(() => {});
         throw error;
       });
+      const counted = this.#prefix(stamp, countingId(stamp, parts.length));
+      const sealed = chunk ? parts.flat() : await namedWithCount(store, parts, prefix, counted);
       await checkpoint.propose({ loadId, rows, value, sealed });
-      const [gone] = await publishSealed(store, checkpoint);
-      if (gone !== undefined) {
+      const gone = await publishSealed(store, checkpoint);
+      if (gone.length > 0) {
+        // If no reader can have seen any part, the next run reads the rows again.
+        const isUndone = gone.length === sealed.length;
+        if (isUndone) await checkpoint.save({ pending: undefined });
         throw terminal(
-          `${gone} was removed from ${store.description} before it was published. Keep other programs off the staged files.`,
+          `${gone[0]} was removed from ${store.description} before it was published. Keep other programs off the staged files` +
+            (isUndone ? '.' : ', and load its rows again with `run --from --to`.'),
         );
       }
       return checkpoint.adopt({ draft: undefined });
@@ -68,8 +78,8 @@ export class FileTarget implements Target {
 
   async beginChunks(): Promise<void> {}
 
-  deliverChunk<T>(load: Load<T>): Promise<number> {
-    return this.deliver(load);
+  deliverChunk<T>(load: Load<T>, id: string): Promise<number> {
+    return this.#deliver(load, chunkId(id, Number(load.checkpoint.key.at(-1))));
   }
 
   async finishChunks<T>(load: Load<T>): Promise<void> {
@@ -93,7 +103,7 @@ export class FileTarget implements Target {
     store: Store,
     prefix: string,
     load: Load<T>,
-  ): Promise<{ sealed: StagedFile[]; rows: number; value: T }> {
+  ): Promise<{ parts: StagedFile[][]; rows: number; value: T }> {
     const settings = this.#setting.scenario.format;
     const { compression, maxFilesInFlight } = this.#destination;
     const format = await openFormat(settings);
@@ -114,7 +124,7 @@ export class FileTarget implements Target {
       { maxRows, maxInFlight: maxFilesInFlight },
       stagePart,
     );
-    return { sealed: parts.flat(), rows, value: await load.next(rows) };
+    return { parts, rows, value: await load.next(rows) };
   }
 
   #fileContent({ shape }: Content): FileContent {
@@ -135,6 +145,24 @@ export class FileTarget implements Target {
   #warn(message: string): void {
     this.#setting.notify('warning', message, this.#destination.name);
   }
+}
+
+/** The number of parts is known only once they are staged, and only a store that publishes by renaming can then take it. */
+async function namedWithCount(
+  store: Store,
+  parts: StagedFile[][],
+  staged: string,
+  counted: string,
+): Promise<StagedFile[]> {
+  const files = parts.flat();
+  if (parts.length === 1 || !store.hide) return files;
+  const renamed = files.map((file) => ({
+    ...file,
+    name: counted + file.name.slice(staged.length),
+    stagedAs: file.name,
+  }));
+  // Another agent may have written as many parts in the same millisecond.
+  return (await store.stat(renamed[0]!.name)) ? files : renamed;
 }
 
 /** Publishes in order, and gives the names of the files that are gone. */

@@ -1,76 +1,123 @@
-import { AgentError, isTransient, messageOf, terminal, transient } from '../../data/errors.ts';
-import type { Bytes } from '../../formats/format.ts';
-import type { SourceFile } from '../../formats/read.ts';
-import type { Failure, Position } from '../../state/records.ts';
+import type { FileSource } from '../../config/model.ts';
+import { AgentError, isTransient, messageOf, terminal } from '../../data/errors.ts';
+import { plural } from '../../data/wording.ts';
+import type { Failure } from '../../state/records.ts';
 import { LeaseLost } from '../../state/store.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import type { Delivery } from '../delivery.ts';
 import { hasHalfItsTime, nowOf, type Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
-import { copyFile, discardCopy } from './copy.ts';
-import { entryOf, Ledger } from './ledger.ts';
-import { isUnchanged, mayYetBeFilled } from './listing.ts';
-import { Blame, clockOf, deliverRows, tokensAt, withRows } from './rows.ts';
+import { loadsOf, type PlannedLoad } from './backlog.ts';
+import type { Contents } from './contents.ts';
+import { discardCopy } from './copy.ts';
+import { joined, loadFiles } from './file-load.ts';
+import { refuseOldOverNew } from './late-files.ts';
+import { Ledger } from './ledger.ts';
+import { isUnchanged } from './listing.ts';
+import { noteRows, restartIfLost } from './lost-table.ts';
+import { loadKeyOf, requireAllParts, requireSnapshots } from './parts.ts';
+import { neededFiles } from './needs.ts';
+import { loadsAllAgain } from './recognition.ts';
+import { Blame } from './rows.ts';
+import { mayYetBeFilled } from './writers.ts';
 
 const FAULTS_SHOWN = 5;
+/** The position holds the latest files until there are this many, which saves a write of the ledger for each. */
+const FILES_IN_POSITION = 50;
 
-/** Takes the files of one run into one destination, one load each. */
+/** Takes the files of one run into one destination. */
 export class Intake {
   readonly delivery: Delivery;
   readonly #job: Job;
-  readonly #ledger: Ledger;
-  readonly #source: Store;
+  readonly #source: FileSource;
+  readonly #contents: Contents;
   /** Set if the destination takes files as they are. */
   readonly #copies: Store | undefined;
   readonly #faults: Failure[] = [];
-  #needed = new Set<StoredFile>();
+  #ledger!: Ledger;
+  #loads: PlannedLoad[] = [];
+  #heldBack = 0;
 
-  constructor(job: Job, delivery: Delivery, source: Store, copies: Store | undefined) {
+  constructor(job: Job, delivery: Delivery, contents: Contents, copies: Store | undefined) {
     this.delivery = delivery;
     this.#job = job;
-    this.#ledger = new Ledger(job.host, job.scenario, job.dataset, delivery.destination.name);
-    this.#source = source;
+    this.#source = job.dataset.source as FileSource;
+    this.#contents = contents;
     this.#copies = copies;
   }
 
+  get needed(): StoredFile[] {
+    return this.delivery.isUnfinished ? this.#loads.flatMap(({ files }) => files) : [];
+  }
+
+  /** With any action but `insert`, a later file changes what an earlier one has left. */
+  get #keepsOrder(): boolean {
+    return !this.#copies && this.#job.dataset.action !== 'insert';
+  }
+
+  get #loadsAllAgain(): boolean {
+    return loadsAllAgain(this.#source, this.#job.run.record.options);
+  }
+
   /** Finds out which of the source's files this destination lacks. */
-  async begin(files: StoredFile[], allowDuplicates: boolean): Promise<void> {
-    const { checkpoint } = this.delivery;
-    const { lease, record } = this.#job.run;
-    await this.#tidy();
-    if (!checkpoint.value.loaded) await this.#ledger.forgetAllBut(lease, []);
-    else if (allowDuplicates) await this.#ledger.forgetAllBut(lease, files);
-    this.#needed = new Set(
-      await this.#ledger.missing(files, checkpoint.value, { ...record.options, runId: record.runId }),
-    );
-  }
+  async begin(files: StoredFile[]): Promise<void> {
+    const job = this.#job;
+    const { dataset, run } = job;
+    const { checkpoint, destination } = this.delivery;
+    if (this.#copies) await discardCopy(job, this.#copies, checkpoint);
+    const ledger = (this.#ledger = await Ledger.open(job, destination.name, checkpoint.value, files));
+    if (!checkpoint.value.loaded) await ledger.clear(run.lease);
+    const finding = { ledger, contents: this.#contents, files, takesBytes: this.#copies !== undefined };
+    let needed = await neededFiles(job, finding, (message) => this.noteFault(message));
 
-  needs(file: StoredFile): boolean {
-    return this.delivery.isUnfinished && this.#needed.has(file);
-  }
-
-  /**
-   * A fault of this file is noted, and the next files go on. Any other ends the delivery, so that the files stay in
-   * order. Throws `OutOfTime` if the file has to wait for the next worker.
-   */
-  async take(file: StoredFile, isSidecar: boolean): Promise<void> {
-    if (!this.#copies && mayYetBeFilled(this.#job, file))
-      return this.#job.notify('warning', `${file.name} is empty so far, and is left for a later run.`);
-    const blame = new Blame();
-    const hadFairTime = hasHalfItsTime(this.#job);
-    let isLate = false;
-    try {
-      await this.#load(file, isSidecar, blame);
-    } catch (error) {
-      isLate = error instanceof OutOfTime && !hadFairTime;
-      if (!isLate) await this.#judge(file, error, blame.side);
+    const isWhole =
+      this.#source.action === 'copy' &&
+      ledger.history.isEmpty &&
+      ![...needed].some(({ name }) => ledger.entryFor(name));
+    const supply = { isWhole, hasNews: needed.size > 0 };
+    if (files.length > 0 && !this.#loadsAllAgain && (await restartIfLost(job, this.delivery, supply))) {
+      await ledger.clear(run.lease);
+      needed = new Set(files);
     }
-    if (!this.delivery.isUnfinished) return;
-    await this.delivery.attempt(async () => {
-      await this.delivery.settle();
-      await this.#tidy();
-    });
-    if (isLate) throw new OutOfTime();
+    this.#loads = loadsOf({ ...finding, dataset, needed });
+    await ledger.catchUp(run.lease, checkpoint);
+    await ledger.clearOldRecords(run.lease, () => hasHalfItsTime(job) && !run.signal.aborted);
+  }
+
+  /** A fault of a file that lies outside this run's loads. */
+  noteFault(message: string): void {
+    this.#faults.push({ message, failedAt: 'source' });
+  }
+
+  /** `unready` are the names that must wait for the next run. Throws `OutOfTime` if files have to wait for the next worker. */
+  async takeAll(unready: Set<string>): Promise<void> {
+    const job = this.#job;
+    const { delivery } = this;
+    const isWholeTable = job.dataset.action === 'replace';
+    if (!delivery.isUnfinished) return;
+    if (isWholeTable && !this.#copies) {
+      const data = this.#loads.flatMap(({ files, isSidecar }) => (isSidecar ? [] : [files]));
+      try {
+        requireSnapshots(data, this.#source, this.#ledger.latest?.name);
+      } catch (error) {
+        return delivery.fail(error, 'source');
+      }
+    }
+    const unreadyKeys = new Set(
+      [...unready].flatMap((name) => [name, loadKeyOf(name, this.#source, isWholeTable)]),
+    );
+    let waiting: PlannedLoad[] = [];
+    for (const [at, load] of this.#loads.entries()) {
+      const isHeld = this.#keepsOrder && this.#faults.length > 0;
+      const isTaken = !isHeld && !unreadyKeys.has(load.key) && (await this.#take(load));
+      if (!delivery.isUnfinished) return;
+      if (isTaken || !this.#keepsOrder) continue;
+      // A file that is still being written takes the place of its last write.
+      if (this.#faults.length > 0) waiting = this.#loads.slice(at);
+      this.#heldBack = waiting.slice(isHeld ? 0 : 1).flatMap(({ files }) => files).length;
+      break;
+    }
+    await delivery.attempt(() => this.#finish(waiting));
   }
 
   end(): void {
@@ -78,57 +125,94 @@ export class Intake {
     if (!delivery.isUnfinished) return;
     const [first] = this.#faults;
     if (!first) return delivery.end(delivery.report.files ? 'loaded' : 'unchanged');
-    const shown = this.#faults.slice(0, FAULTS_SHOWN).map(({ message }) => message);
-    const more = this.#faults.length - shown.length;
-    const message = [...shown, ...(more > 0 ? [`${more} more files failed.`] : [])].join('\n');
-    delivery.fail(terminal(message), first.failedAt);
+    const lines = this.#faults.slice(0, FAULTS_SHOWN).map(({ message }) => message);
+    const more = this.#faults.length - lines.length;
+    if (more > 0) lines.push(`${more} more files failed.`);
+    if (this.#heldBack > 0)
+      lines.push(
+        `That holds back ${plural(this.#heldBack, 'later file')}. A file that is corrected under its own name keeps its place.`,
+      );
+    delivery.fail(terminal(lines.join('\n')), first.failedAt);
   }
 
-  async #load(file: StoredFile, isSidecar: boolean, blame: Blame): Promise<void> {
+  /**
+   * Gives false if the load's files are still needed. A fault of theirs is noted. Any other ends the delivery, so that
+   * the files stay in order.
+   */
+  async #take(load: PlannedLoad): Promise<boolean> {
+    const job = this.#job;
+    const { host, dataset, run } = job;
+    const { delivery } = this;
+    const [first, ...others] = load.files;
+    if (nowOf(host) >= (host.deadline ?? Infinity)) throw new OutOfTime();
+    if (!this.#copies && others.length === 0 && mayYetBeFilled(job, first!)) {
+      job.notify('warning', `${first!.name} is empty so far, and is left for a later run.`);
+      return true;
+    }
+    // Together they might not fit the time of one worker.
+    if (
+      others.length > 0 &&
+      host.deadline !== undefined &&
+      dataset.action !== 'replace' &&
+      dataset.beforeSql.length === 0
+    ) {
+      for (const file of load.files) if (!(await this.#take({ ...load, files: [file] }))) return false;
+      return true;
+    }
+
+    const blame = new Blame();
+    const hadFairTime = hasHalfItsTime(job);
+    const failure = await this.#load(load, blame).then(
+      () => undefined,
+      (error: unknown) => ({ error }),
+    );
+    const isLate = failure?.error instanceof OutOfTime && !hadFairTime;
+    if (failure && !isLate) await this.#judge(load, failure.error, blame.side);
+    if (!delivery.isUnfinished) return false;
+    await delivery.attempt(async () => {
+      const { checkpoint } = delivery;
+      await delivery.settle();
+      if (this.#copies) await discardCopy(job, this.#copies, checkpoint);
+      const { lastFiles = [] } = checkpoint.value;
+      for (const entry of lastFiles) this.#ledger.add(entry);
+      if (lastFiles.length >= FILES_IN_POSITION) await this.#ledger.catchUp(run.lease, checkpoint);
+    });
+    if (isLate) throw new OutOfTime();
+    return !failure && delivery.isUnfinished;
+  }
+
+  async #load(load: PlannedLoad, blame: Blame): Promise<void> {
     const job = this.#job;
     const { delivery } = this;
-    const { checkpoint, report } = delivery;
-    const extractedAt = clockOf(job);
-    const next = async (): Promise<Position> => {
-      job.run.signal.throwIfAborted();
-      if (!(await blame.source(isUnchanged(this.#source, file))))
-        throw terminal('It changed while it was read.');
-      return { loaded: true, extractedAt, lastFile: { ...entryOf(file), runId: job.run.record.runId } };
-    };
-
-    let delivered = true;
-    if (this.#copies) {
-      const bytes = blame.sourceOf(this.#read(file));
-      await copyFile(job, this.#copies, {
-        name: file.name,
-        bytes,
-        checkpoint,
-        destination: delivery.destination,
-        next,
-      });
-    } else {
-      // A true sidecar has no rows. Read as XML, a file of data that only has such a name is not lost.
-      const settings = isSidecar ? ({ name: 'xml', parameters: {} } as const) : job.scenario.format;
-      delivered = await withRows(
-        job,
-        delivery,
-        { file: this.#readable(file), settings, blame },
-        (shape, rows, locate, unfit) => {
-          const content = { shape, tokens: tokensAt(job, delivery) };
-          // A file with no bytes is a failed export, and no reason to empty a table.
-          const skipsEmpty = isSidecar || (file.size === 0 && job.dataset.action === 'replace');
-          return deliverRows(job, delivery, { content, rows, next, locate, unfit, skipsEmpty });
-        },
-      );
-    }
-    if (delivered) report.files = (report.files ?? 0) + 1;
+    const contents = this.#contents;
+    if (!this.#copies && !load.isSidecar) await blame.source(this.#checkPlace(load));
+    const earlier = this.#loadsAllAgain ? undefined : this.#ledger.entryFor(load.files[0]!.name);
+    if (await loadFiles(load, { job, delivery, contents, blame, copies: this.#copies, earlier }))
+      delivery.report.files = (delivery.report.files ?? 0) + load.files.length;
   }
 
-  async #judge(file: StoredFile, error: unknown, failedAt: Failure['failedAt']): Promise<void> {
+  /** Stops a load that is not whole, or that comes too late. */
+  async #checkPlace({ set, files, time }: PlannedLoad): Promise<void> {
+    const job = this.#job;
+    const { action } = job.dataset;
+    const { history, latest } = this.#ledger;
+    await requireAllParts(set, this.#source, async (name) => action !== 'replace' && history.hasName(name));
+    const first = files[0]!;
+    const mayUndo = this.#keepsOrder && action !== 'delete' && !this.#loadsAllAgain && first.size > 0;
+    if (!mayUndo || !latest || time >= latest.time || set.some(({ name }) => name === latest.name)) return;
+    await refuseOldOverNew(job, this.delivery, {
+      first,
+      file: joined(files, this.#contents),
+      latest: latest.name,
+    });
+  }
+
+  async #judge({ files }: PlannedLoad, error: unknown, failedAt: Failure['failedAt']): Promise<void> {
     const job = this.#job;
     if (job.run.signal.aborted || error instanceof LeaseLost) return this.delivery.fail(error, failedAt);
     // Half a file can fail in any way.
-    if (!(await isUnchanged(this.#source, file).catch(() => true))) {
+    for (const file of files) {
+      if (await isUnchanged(this.#contents.store, file).catch(() => true)) continue;
       return job.notify('warning', `${file.name} changed while it was read, and is left for the next run.`);
     }
     const step = error instanceof AgentError ? error.step : undefined;
@@ -137,31 +221,20 @@ export class Intake {
       error instanceof OutOfTime
         ? 'It cannot be loaded in the time that one run has. Split it.'
         : messageOf(error) + this.delivery.rejectsAdvice(error);
-    this.#faults.push({ message: text.includes(file.name) ? text : `${file.name}: ${text}`, failedAt });
+    const isNamed = files.some(({ name }) => text.includes(name));
+    this.#faults.push({ message: isNamed ? text : `${files[0]!.name}: ${text}`, failedAt });
   }
 
-  async #tidy(): Promise<void> {
-    const { checkpoint } = this.delivery;
-    if (this.#copies) await discardCopy(this.#job, this.#copies, checkpoint);
-    await this.#ledger.catchUp(this.#job.run.lease, checkpoint);
-  }
-
-  #readable(file: StoredFile): SourceFile {
-    const sibling = async (name: string): Promise<Bytes | undefined> => {
-      const found = await this.#source.stat(name);
-      return found && this.#read(found);
-    };
-    return { name: file.name, open: () => this.#read(file), sibling };
-  }
-
-  async *#read(file: StoredFile): Bytes {
-    const { host } = this.#job;
-    let size = 0;
-    for await (const chunk of this.#source.read(file.name)) {
-      if (nowOf(host) > (host.deadline ?? Infinity)) throw new OutOfTime();
-      size += chunk.length;
-      yield chunk;
-    }
-    if (size !== file.size) throw transient(`Got ${size} of the ${file.size} bytes of ${file.name}.`);
+  async #finish(waiting: PlannedLoad[]): Promise<void> {
+    const { delivery } = this;
+    const ledger = this.#ledger;
+    // One that comes too late is to lose its place by being touched.
+    const inPlace = waiting.filter(({ time }) => time >= (ledger.latest?.time ?? -Infinity));
+    if (waiting.length > 0)
+      ledger.setWaiting(
+        inPlace.flatMap(({ files, time }) => files.map(({ name }): [string, number] => [name, time])),
+      );
+    await ledger.catchUp(this.#job.run.lease, delivery.checkpoint);
+    if (delivery.report.files) await noteRows(this.#job, delivery);
   }
 }

@@ -1,89 +1,173 @@
-import type { Dataset, FileSource, Scenario } from '../../config/model.ts';
-import { keys, type LoadedFile, type Position, type RunOptions } from '../../state/records.ts';
+import {
+  keys,
+  type FileLedger,
+  type HistoryPage,
+  type LoadedFile,
+  type Position,
+} from '../../state/records.ts';
 import type { Key, Lease } from '../../state/store.ts';
 import type { StoredFile } from '../../stores/store.ts';
-import type { Host } from '../host.ts';
+import { nowOf, type Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
+import { History, newHistory } from './history.ts';
 import { markOf } from './listing.ts';
+import { inOrderOfTime, removeOldRecords } from './old-records.ts';
 
-/** Below this many files, asking for each is cheaper than reading a history of years. */
-const FEW_FILES = 100;
+type Owner = Pick<Setting, 'host' | 'scenario' | 'dataset'>;
 
 /**
- * The files that one destination has got from one dataset, with a record for each. A load commits its file's
- * name along with the position, as `lastFile`; `catchUp` then moves it here.
+ * The files that one destination has got from one dataset: in full those that are still in the source, and a bounded
+ * history of the others. A load commits its files along with the position, as `lastFiles`; `catchUp` then moves them here.
  */
 export class Ledger {
-  readonly #host: Host;
-  readonly #scenario: string;
-  readonly #source: FileSource;
-  readonly #prefix: Key;
+  latest: FileLedger['latest'];
+  readonly #owner: Owner;
+  readonly #key: Key;
+  readonly #oldPrefix: Key;
+  readonly #present = new Map<string, LoadedFile>();
+  #history: History;
+  #waiting: Map<string, number>;
+  #hasOldRecords: boolean;
+  #isSaved = true;
 
-  constructor(host: Host, scenario: Scenario, dataset: Dataset, destination: string) {
-    this.#host = host;
-    this.#scenario = scenario.name;
-    this.#source = dataset.source as FileSource;
-    this.#prefix = keys.files(dataset.name, destination);
+  private constructor(owner: Owner, destination: string, stored: FileLedger) {
+    this.#owner = owner;
+    this.#key = ledgerKey(owner, destination);
+    this.#oldPrefix = keys.files(owner.dataset.name, destination);
+    this.#history = this.#historyOf(stored.history);
+    this.#waiting = new Map(stored.waiting);
+    this.#hasOldRecords = stored.hasOldRecords ?? false;
+    this.latest = stored.latest;
+    for (const entry of stored.present) this.#present.set(entry.name, entry);
   }
 
-  /** Those of `files` that the destination still needs in this run. Writes nothing. */
-  async missing(
-    files: StoredFile[],
+  /** Writes nothing. `files` are those in the source now. */
+  static async open(
+    owner: Owner,
+    destination: string,
     position: Position,
-    { runId, full }: RunOptions = {},
-  ): Promise<StoredFile[]> {
-    if (!position.loaded) return files;
-    const records = [...(await this.#recordsOf(files)), position.lastFile];
-    const { action, allowDuplicates } = this.#source;
-    const again = full || (allowDuplicates && action === 'copy');
-    const counts = (record: LoadedFile | undefined): record is LoadedFile =>
-      record !== undefined && (!again || (runId !== undefined && record.runId === runId));
-    const had = new Set(records.filter(counts).map(idOf));
-    return files.filter((file) => !had.has(idOf(entryOf(file))));
+    files: StoredFile[],
+  ): Promise<Ledger> {
+    const { host, scenario, dataset } = owner;
+    const stored = await host.state.read<FileLedger>(scenario.name, ledgerKey(owner, destination));
+    const ledger = new Ledger(owner, destination, stored ?? { present: [], history: newHistory() });
+    if (!stored) {
+      const old = await host.state.list<LoadedFile>(scenario.name, keys.files(dataset.name, destination));
+      ledger.#hasOldRecords = old.length > 0;
+      const records = [...old.map(({ value }) => value), ...(position.lastFile ? [position.lastFile] : [])];
+      for (const entry of inOrderOfTime(records, files, position)) ledger.add(entry);
+    }
+    for (const entry of position.lastFiles ?? []) ledger.add(entry);
+    const names = new Set(files.map(({ name }) => name));
+    for (const name of ledger.#present.keys()) if (!names.has(name)) ledger.retire(name);
+    ledger.setWaiting([...ledger.#waiting].filter(([name]) => names.has(name)));
+    return ledger;
   }
 
-  /** Call it on a settled checkpoint, before and after each load. */
+  get history(): History {
+    return this.#history;
+  }
+
+  entryFor(name: string): LoadedFile | undefined {
+    return this.#present.get(name);
+  }
+
+  /** Doing it twice is harmless. */
+  add(entry: LoadedFile): void {
+    const { name, mark, digest, time } = entry;
+    const before = this.#present.get(name);
+    if (before && (before.digest === undefined ? before.mark !== mark : before.digest !== digest))
+      this.retire(name);
+    this.#present.set(name, entry);
+    this.#waiting.delete(name);
+    if (time !== undefined && (time >= (this.latest?.time ?? -Infinity) || name === this.latest?.name))
+      this.latest = { name, time };
+    this.#isSaved = false;
+  }
+
+  /** Notes that the file has left the source. */
+  retire(name: string): void {
+    const entry = this.#present.get(name);
+    if (entry && !entry.isRepeat) this.#history.add(entry, nowOf(this.#owner.host));
+    if (this.#present.delete(name)) this.#isSaved = false;
+  }
+
+  /** Has the files that were loaded after this time loaded again, and gives their names. */
+  rewind(time: number): string[] {
+    const later = [...this.#present.values()].filter((entry) => (entry.time ?? -Infinity) > time);
+    for (const { name } of later) this.#present.delete(name);
+    this.latest = undefined;
+    this.#isSaved = false;
+    return later.map(({ name }) => name);
+  }
+
+  /** The place in the order that a file had when it began to wait. */
+  waitingSince(name: string): number | undefined {
+    return this.#waiting.get(name);
+  }
+
+  setWaiting(files: [name: string, time: number][]): void {
+    if (JSON.stringify(files) === JSON.stringify([...this.#waiting])) return;
+    this.#waiting = new Map(files);
+    this.#isSaved = false;
+  }
+
+  /** For a position that is not loaded. The order of the files that wait outlasts it. */
+  async clear(lease?: Lease): Promise<void> {
+    if (this.#present.size === 0 && this.#history.isEmpty && !this.latest) return;
+    const history = this.#history;
+    this.#history = this.#historyOf(newHistory());
+    this.#present.clear();
+    this.latest = undefined;
+    this.#isSaved = false;
+    if (!lease) return;
+    await this.save(lease);
+    await history.remove(lease);
+  }
+
+  async save(lease: Lease): Promise<void> {
+    if (this.#isSaved) return;
+    await this.#history.save(lease, (history) => {
+      const record: FileLedger = {
+        present: [...this.#present.values()],
+        history,
+        latest: this.latest,
+        waiting: [...this.#waiting],
+        hasOldRecords: this.#hasOldRecords || undefined,
+      };
+      return lease.write(this.#key, record);
+    });
+    this.#isSaved = true;
+  }
+
+  /** Takes a settled checkpoint whose `lastFiles` have been added. */
   async catchUp(lease: Lease, checkpoint: Tracked<Position>): Promise<void> {
-    const { lastFile, ...position } = checkpoint.value;
-    if (!lastFile) return;
-    await this.record(lease, lastFile);
-    await checkpoint.save({ value: position });
+    await this.save(lease);
+    const { lastFile, lastFiles, ...position } = checkpoint.value;
+    if (lastFile || lastFiles) await checkpoint.save({ value: position });
   }
 
-  record(lease: Lease, entry: LoadedFile): Promise<void> {
-    return lease.write(this.#keyOf(entry), entry);
+  /** Takes a ledger that is saved. Stops when `hasTime` says so, and a later run goes on. */
+  async clearOldRecords(lease: Lease, hasTime: () => boolean): Promise<void> {
+    const { host, scenario } = this.#owner;
+    if (!this.#hasOldRecords) return;
+    if (!(await removeOldRecords(lease, await host.state.list(scenario.name, this.#oldPrefix), hasTime)))
+      return;
+    this.#hasOldRecords = this.#isSaved = false;
+    await this.save(lease);
   }
 
-  forget(lease: Lease, file: StoredFile): Promise<void> {
-    return lease.remove(this.#keyOf(entryOf(file)));
+  #historyOf(stored: FileLedger['history']): History {
+    const { host, scenario } = this.#owner;
+    return new History(stored, this.#key, (key) => host.state.read<HistoryPage>(scenario.name, key));
   }
+}
 
-  async forgetAllBut(lease: Lease, files: StoredFile[]): Promise<void> {
-    const kept = new Set(files.map(entryOf).map(idOf));
-    for (const entry of await this.#all()) if (!kept.has(idOf(entry))) await lease.remove(this.#keyOf(entry));
-  }
-
-  async #recordsOf(files: StoredFile[]): Promise<(LoadedFile | undefined)[]> {
-    if (files.length >= FEW_FILES) return this.#all();
-    const { state } = this.#host;
-    return Promise.all(
-      files.map((file) => state.read<LoadedFile>(this.#scenario, this.#keyOf(entryOf(file)))),
-    );
-  }
-
-  async #all(): Promise<LoadedFile[]> {
-    return (await this.#host.state.list<LoadedFile>(this.#scenario, this.#prefix)).map(({ value }) => value);
-  }
-
-  #keyOf({ name, mark }: LoadedFile): Key {
-    return [...this.#prefix, name, mark];
-  }
+/** `FileLedger`. The key of each `HistoryPage` goes on with its number. */
+function ledgerKey({ dataset }: Owner, destination: string): Key {
+  return ['ledger', dataset.name, destination];
 }
 
 export function entryOf(file: StoredFile): LoadedFile {
-  return { name: file.name, mark: markOf(file) };
-}
-
-function idOf({ name, mark }: LoadedFile): string {
-  return `${mark}/${name}`;
+  return { name: file.name, mark: markOf(file), changedAt: file.changedAt };
 }

@@ -1,20 +1,26 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { FileSource } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import { sidecarNames, timeInOurName } from '../../formats/read.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
-import { nowOf, type Job } from '../job.ts';
 
-/** A server's clock can be wrong by hours, so only a much older file is sure to be finished. */
-const SURELY_OLD_MS = 86_400_000;
-const SLOWEST_START_MS = 3_600_000;
+/** The name of a file that is kept aside: its own name, and the time in seconds, its size and its digest back then. */
+export const ASIDE = /^[._](.+)\.(\d+)-(\d+)-([0-9a-f]{8})\.loaded$/s;
 
-/** The source's files, oldest first. */
-export async function listFiles(store: Store, { pattern }: FileSource): Promise<StoredFile[]> {
-  // Copying a backup elsewhere changes its files' times, but not the time in their names.
-  const timeOf = ({ name, modifiedAt }: StoredFile): number => timeInOurName(name) ?? modifiedAt;
-  const files = await store.list(matcherOf(pattern));
-  return files.sort((a, b) => timeOf(a) - timeOf(b) || (a.name < b.name ? -1 : 1));
+/** The source's files, oldest first, and those that `move` has kept aside. */
+export async function listFiles(
+  store: Store,
+  { pattern }: FileSource,
+): Promise<{ files: StoredFile[]; aside: StoredFile[] }> {
+  const matches = matcherOf(pattern);
+  const all = await store.list((name) => matches(ASIDE.exec(name)?.[1] ?? name));
+  const files = all.filter(({ name }) => !ASIDE.test(name));
+  files.sort((a, b) => timeOf(a) - timeOf(b) || (a.name < b.name ? -1 : 1));
+  return { files, aside: all.filter(({ name }) => ASIDE.test(name)) };
+}
+
+/** Copying a backup elsewhere changes its files' times, but not the time in their names. */
+export function timeOf({ name, modifiedAt }: Pick<StoredFile, 'name' | 'modifiedAt'>): number {
+  return timeInOurName(name) ?? modifiedAt;
 }
 
 /** `ORDERS_*` also matches the backups of ORDERS_ARCHIVE, whose rows must not go into the table of ORDERS. */
@@ -55,39 +61,18 @@ export function markOf({ modifiedAt, size, version }: StoredFile): string {
   return `${modifiedAt} ${size} ${version ?? ''}`.trim();
 }
 
+export function readMark(mark: string): Omit<StoredFile, 'name'> {
+  const [modifiedAt, size, version] = mark.split(' ');
+  return { modifiedAt: Number(modifiedAt), size: Number(size), version };
+}
+
+export function isSame(a: StoredFile, b: StoredFile): boolean {
+  return markOf(a) === markOf(b) && a.changedAt === b.changedAt;
+}
+
 export async function isUnchanged(store: Store, file: StoredFile): Promise<boolean> {
   const now = await store.stat(file.name);
-  return now !== undefined && markOf(now) === markOf(file);
-}
-
-/** Waits once, and gives the files that have held still. */
-export async function settled(
-  job: Job,
-  store: Store,
-  source: FileSource,
-  files: StoredFile[],
-): Promise<StoredFile[]> {
-  const { settleMs } = source;
-  const newest = files.reduce((latest, { modifiedAt }) => Math.max(latest, modifiedAt), -Infinity);
-  const age = Math.max(nowOf(job.host) - newest, 0);
-  if (settleMs === 0 || age > settleMs + SURELY_OLD_MS) return files;
-  const stillFor = (await store.hasOurClock?.()) ? age : 0;
-  if (stillFor < settleMs) await sleep(settleMs - stillFor, undefined, { signal: job.run.signal });
-  const names = new Set(files.map(({ name }) => name));
-  const marks = new Map(
-    (await store.list((name) => names.has(name))).map((file) => [file.name, markOf(file)]),
-  );
-  return files.filter((file) => {
-    if (marks.get(file.name) === markOf(file)) return true;
-    if (marks.has(file.name))
-      job.notify('warning', `${file.name} is still being written, and is left for the next run.`);
-    return false;
-  });
-}
-
-/** An export opens its file long before its query gives a row. Removing the file then would lose them all. */
-export function mayYetBeFilled({ host }: Job, { size, modifiedAt }: StoredFile): boolean {
-  return size === 0 && nowOf(host) - modifiedAt < SLOWEST_START_MS;
+  return now !== undefined && isSame(now, file);
 }
 
 /** The names that would be sidecars of these files. */

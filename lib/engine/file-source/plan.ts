@@ -6,9 +6,12 @@ import { datedFolder } from '../destinations/dated-folder.ts';
 import { targetOf } from '../destinations/registry.ts';
 import type { DestinationPlan } from '../host.ts';
 import { nowOf, type Setting } from '../job.ts';
+import { loadsOf } from './backlog.ts';
+import { Contents } from './contents.ts';
 import { takesBytes } from './copy.ts';
 import { Ledger } from './ledger.ts';
 import { listFiles, sidecarsOf } from './listing.ts';
+import { recognize } from './recognition.ts';
 import { hookTokens, readOptionsOf } from './rows.ts';
 import { webTokens } from './web-tokens.ts';
 
@@ -32,17 +35,22 @@ export async function planFiles(
         planRequest(setting, source, options.full ? { loaded: false } : position),
     };
   }
-  const files = await withSource((store) => listFiles(store, source));
+  const { files } = await withSource((store) => listFiles(store, source));
   const fate = source.action === 'move' ? 'removed once every destination has them' : 'left in place';
   return {
     reason: `files named ${source.pattern} in ${place}: ${files.length}, ${fate}`,
     async stepsFor(destination, position) {
-      const { host, scenario, dataset } = setting;
-      const needed = await new Ledger(host, scenario, dataset, destination.name).missing(
-        files,
-        position,
-        options,
-      );
+      const { dataset, host } = setting;
+      const ledger = await Ledger.open(setting, destination.name, position, files);
+      if (!position.loaded) await ledger.clear();
+      const lacking = new Set<StoredFile>();
+      await withSource(async (store) => {
+        const contents = new Contents(host, store);
+        for (const file of files)
+          if ((await recognize(file, { dataset, ledger, contents, options })) === 'new') lacking.add(file);
+      });
+      const backlog = { dataset, ledger, files, needed: lacking, takesBytes: takesBytes(destination) };
+      const needed = loadsOf(backlog).flatMap((load) => load.files);
       if (takesBytes(destination)) {
         const target = await setting.connections.withStore(
           destination.location,

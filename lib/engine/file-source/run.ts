@@ -1,13 +1,19 @@
 import type { FileSource } from '../../config/model.ts';
-import type { Store, StoredFile } from '../../stores/store.ts';
+import type { Store } from '../../stores/store.ts';
+import { Turns } from '../../stores/turns.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
-import { nowOf, type Job } from '../job.ts';
+import type { Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
+import { reviewAside } from './aside.ts';
+import { Contents } from './contents.ts';
 import { takesBytes } from './copy.ts';
 import { Intake } from './intake.ts';
-import { listFiles, refuseOtherBackups, settled, sidecarsOf } from './listing.ts';
-import { removeDelivered } from './removal.ts';
+import { listFiles, refuseOtherBackups } from './listing.ts';
+import { refuseRivals, removeDelivered } from './removal.ts';
 import { loadAnswers } from './web.ts';
+import { awaitWriters } from './writers.ts';
+
+const movers = new Turns();
 
 /** Brings destinations up to date from a file source. Those left unfinished ran out of time. */
 export async function runFiles(job: Job, source: FileSource, deliveries: Delivery[]): Promise<void> {
@@ -20,12 +26,7 @@ export async function runFiles(job: Job, source: FileSource, deliveries: Deliver
       withCopyStores(job, deliveries, (copies) =>
         source.api
           ? loadAnswers(job, source, store, deliveries, copies)
-          : loadFiles(
-              job,
-              source,
-              store,
-              deliveries.map((each) => new Intake(job, each, store, copies.get(each))),
-            ),
+          : loadFiles(job, source, store, deliveries, copies),
       ),
     );
   } catch (error) {
@@ -34,25 +35,45 @@ export async function runFiles(job: Job, source: FileSource, deliveries: Deliver
   }
 }
 
-async function loadFiles(job: Job, source: FileSource, store: Store, intakes: Intake[]): Promise<void> {
-  const { host } = job;
-  const files = await listFiles(store, source);
-  for (const intake of intakes) {
-    await intake.delivery.attempt(async () => {
-      if (!takesBytes(intake.delivery.destination)) refuseOtherBackups(source, files);
-      await intake.begin(files, source.allowDuplicates);
-    });
-  }
+function loadFiles(
+  job: Job,
+  source: FileSource,
+  store: Store,
+  deliveries: Delivery[],
+  copies: Map<Delivery, Store>,
+): Promise<void> {
+  const contents = new Contents(job.host, store);
+  const intakes = deliveries.map((each) => new Intake(job, each, contents, copies.get(each)));
+  const work = (): Promise<void> => takeFiles(job, source, contents, intakes);
+  // The last dataset to get a file removes it, and notes that in the ledgers of all.
+  return source.action === 'move'
+    ? movers.take(JSON.stringify([job.run.lease.token, source.name]), work)
+    : work();
+}
 
-  const isNeeded = (file: StoredFile): boolean => intakes.some((intake) => intake.needs(file));
-  const sidecars = sidecarsOf(files);
-  for (const file of await settled(job, store, source, files.filter(isNeeded))) {
-    for (const intake of intakes.filter((each) => each.needs(file))) {
-      if (nowOf(host) >= (host.deadline ?? Infinity)) throw new OutOfTime();
-      await intake.take(file, sidecars.has(file.name));
+async function takeFiles(job: Job, source: FileSource, contents: Contents, intakes: Intake[]): Promise<void> {
+  const { store } = contents;
+  const noteFaults = (messages: string[]): void => {
+    for (const message of messages) for (const intake of intakes) intake.noteFault(message);
+  };
+  const { files, aside } = await listFiles(store, source);
+  if (source.action === 'move') refuseRivals(job, source, files);
+  noteFaults(await reviewAside(job, contents, source, aside));
+  for (const intake of intakes) {
+    const { delivery } = intake;
+    try {
+      if (!takesBytes(delivery.destination)) refuseOtherBackups(source, files);
+      await intake.begin(files);
+    } catch (error) {
+      if (error instanceof OutOfTime) throw error;
+      delivery.fail(error, 'destination');
     }
   }
-  if (source.action === 'move') await removeDelivered(job, store, source, files);
+
+  const needed = new Set(intakes.flatMap((intake) => intake.needed));
+  const unready = await awaitWriters(job, store, source, { files: [...needed], all: files });
+  for (const intake of intakes) await intake.takeAll(unready);
+  if (source.action === 'move') noteFaults(await removeDelivered(job, contents, source, files));
   for (const intake of intakes) intake.end();
 }
 

@@ -17,6 +17,7 @@ import { greatest, scaleOf } from '../watermark/scale.ts';
 import { openSieve } from '../watermark/sieve.ts';
 import { positionAfter } from '../watermark/window.ts';
 import { copyFile, discardCopy } from './copy.ts';
+import { noteRows, restartIfLost } from './lost-table.ts';
 import { Blame, clockOf, deliverRows, tokensAt, withRows } from './rows.ts';
 import { webTokens, whyNoWebLookback } from './web-tokens.ts';
 
@@ -41,7 +42,11 @@ export async function loadAnswers(
     webTokens(job.dataset, source, job.run.record.options.full ? { loaded: false } : checkpoint.value);
   const urlOf = (delivery: Delivery): string | undefined =>
     source.location.http?.url.replace(/\{([^{}]*)\}/g, (_, text: string) => `${fillOf(delivery)(text)}`);
-  for (const group of groupBy(deliveries, urlOf)) {
+  // With no watermark, answers that were appended are a history, which the service does not keep.
+  const isWhole = job.dataset.action !== 'insert' || source.api?.watermarkField !== undefined;
+  for (const delivery of deliveries)
+    await delivery.attempt(() => restartIfLost(job, delivery, { isWhole, hasNews: true }));
+  for (const group of groupBy(unfinished(deliveries), urlOf)) {
     const scratch = new ScratchFile();
     try {
       const clock = clockOf(job);
@@ -49,10 +54,17 @@ export async function loadAnswers(
       const answer = { ...(await save(name, bytes, scratch)), clock, scratch };
       for (const delivery of unfinished(group)) {
         const blame = new Blame();
-        await loadAnswer(job, source, delivery, { answer, blame, copies: copies.get(delivery) }).then(
-          (delivered) => delivery.end(delivered ? 'loaded' : 'unchanged'),
-          (error: unknown) => delivery.fail(error, blame.side),
-        );
+        try {
+          const delivered = await loadAnswer(job, source, delivery, {
+            answer,
+            blame,
+            copies: copies.get(delivery),
+          });
+          if (delivered) await noteRows(job, delivery);
+          delivery.end(delivered ? 'loaded' : 'unchanged');
+        } catch (error) {
+          delivery.fail(error, blame.side);
+        }
       }
     } finally {
       scratch.close();
@@ -86,7 +98,14 @@ async function loadAnswer(
   const { checkpoint } = delivery;
   const { file, digest, clock } = answer;
   if (copies) await discardCopy(job, copies, checkpoint);
-  const news = { loaded: true, extractedAt: clock, lastAnswer: digest, runId: job.run.record.runId };
+  const { tableHadRows } = checkpoint.value;
+  const news = {
+    loaded: true,
+    tableHadRows,
+    extractedAt: clock,
+    lastAnswer: digest,
+    runId: job.run.record.runId,
+  };
   const unmoved = async (): Promise<Position> => ({ ...checkpoint.value, ...news });
   if (digest === checkpoint.value.lastAnswer && !source.allowDuplicates && !job.run.record.options.full) {
     await checkpoint.save({ value: await unmoved() });

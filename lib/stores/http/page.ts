@@ -12,6 +12,8 @@ export interface Page {
   /** Whole lines. */
   rows: Buffer;
   rowCount: number;
+  /** The same rows one by one. */
+  records: Buffer[];
   /** A JSON page's whole answer. */
   json?: unknown;
   /** The text of a cursor or link in a JSON answer. */
@@ -57,10 +59,12 @@ export async function readPage(response: Response, prefix: string, records?: str
 }
 
 function jsonPage(json: unknown, rows: unknown[], prefix: string): Page {
+  const records = rows.map((row) => Buffer.from(`${stringify(row)}\n`));
   return {
     extension: 'jsonl',
     json,
-    rows: Buffer.from(rows.map((row) => `${stringify(row)}\n`).join('')),
+    records,
+    rows: Buffer.concat(records),
     rowCount: rows.length,
     valueAt(path) {
       const value = valueIn(json, path);
@@ -75,21 +79,22 @@ function csvPage(bytes: Buffer): Page {
   const ended =
     bytes.length === 0 || bytes.at(-1) === 0x0a ? bytes : Buffer.concat([bytes, Buffer.from('\n')]);
   let headerEnd = 0;
-  let lines = 0;
+  const lines: Buffer[] = [];
   let lineStart = 0;
   let quoted = false;
   for (let offset = 0; offset < ended.length; offset++) {
     if (ended[offset] === 0x22) quoted = !quoted;
     if (ended[offset] !== 0x0a || quoted) continue;
     const isBlank = offset - lineStart === (ended[offset - 1] === 0x0d ? 1 : 0);
+    if (!isBlank && lines.push(ended.subarray(lineStart, offset + 1)) === 1) headerEnd = offset + 1;
     lineStart = offset + 1;
-    if (!isBlank && lines++ === 0) headerEnd = lineStart;
   }
   return {
     extension: 'csv',
     header: ended.subarray(0, headerEnd),
     rows: ended.subarray(headerEnd),
-    rowCount: Math.max(lines - 1, 0),
+    records: lines.slice(1),
+    rowCount: Math.max(lines.length - 1, 0),
     valueAt: () => undefined,
   };
 }
@@ -103,7 +108,7 @@ export function valueIn(json: unknown, path: string): unknown {
   return first === undefined ? undefined : valueIn(fields[first], path.slice(first.length + 1));
 }
 
-function onlyArray(json: unknown): unknown {
+export function onlyArray(json: unknown): unknown {
   if (Array.isArray(json)) return json;
   const arrays = Object.values(json ?? {}).filter(Array.isArray);
   return arrays.length === 1 ? arrays[0] : undefined;

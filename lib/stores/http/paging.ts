@@ -1,13 +1,16 @@
 import { createHash } from 'node:crypto';
+import { parse } from 'lossless-json';
 import type { ApiSource, Paging } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Answer } from '../store.ts';
 import type { WebClient } from './client.ts';
 import { type Response, shown } from './exchange.ts';
-import { type Page, readPage, valueIn } from './page.ts';
-import { signOfMore } from './sign-of-more.ts';
+import { onlyArray, type Page, readPage, valueIn } from './page.ts';
+import { withoutShift } from './shift.ts';
+import { signOfMore, totalAbove } from './sign-of-more.ts';
 
 const ACCEPT = { accept: 'application/json, text/csv, */*;q=0.5' };
+const LIKELY_PAGE_BYTES = 8 * 1024 * 1024;
 
 /** Every page of a service as one file: JSON Lines, or CSV with one header. A single plain answer streams as it is. */
 export async function requestAll(
@@ -22,19 +25,53 @@ export async function requestAll(
       .findLast(Boolean)
       ?.replace(/[^\w.-]/g, '_') ?? 'answer';
   if (!api.paging && api.records === undefined) {
-    const { headers, body } = await client.send({ method: 'GET', url, headers: ACCEPT });
-    const type = headers['content-type'] ?? '';
+    const response = await client.send({ method: 'GET', url, headers: ACCEPT });
+    const type = response.headers['content-type'] ?? '';
     if (/html/.test(type)) {
       throw terminal(
         `${shown(url)} answered with a web page, not with data. Check ${prefix}.url and the credentials.`,
       );
     }
     const extension = /ndjson|jsonl/.test(type) ? 'jsonl' : /json|csv/.exec(type)?.[0];
-    return { name: extension && !/\.\w+$/.test(name) ? `${name}.${extension}` : name, bytes: body };
+    const bytes = api.firstPageOnly ? response.body : unpaged(response, extension === 'json', prefix);
+    return { name: extension && !/\.\w+$/.test(name) ? `${name}.${extension}` : name, bytes };
   }
   const pages = readPages(client, url, api, prefix);
   const first = (await pages.next()).value as Page;
   return { name: `${name.replace(/\.\w+$/, '')}.${first.extension}`, bytes: join(first, pages, url) };
+}
+
+/** Passes an answer on, and fails at its end if it is only a first page. */
+async function* unpaged(response: Response, isJson: boolean, prefix: string): AsyncGenerator<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of response.body) {
+    size += chunk.length;
+    if (isJson && size <= LIKELY_PAGE_BYTES) chunks.push(chunk);
+    yield chunk;
+  }
+  let json: unknown;
+  try {
+    if (isJson && size <= LIKELY_PAGE_BYTES) json = parse(Buffer.concat(chunks).toString());
+  } catch {
+    // Its reader tells what is wrong with it.
+  }
+  const rows = onlyArray(json);
+  confirmUnpaged(
+    response,
+    Array.isArray(rows) ? json : undefined,
+    prefix,
+    Array.isArray(rows) ? rows.length : 0,
+  );
+}
+
+function confirmUnpaged(response: Response, json: unknown, prefix: string, rowCount: number): void {
+  const field = signOfMore(json) ?? totalAbove(json, rowCount);
+  if (field === undefined && nextLink(response) === undefined) return;
+  throw terminal(
+    `The answer of ${shown(response.url)} is only a first page: its ${field ? `field ${field}` : 'Link header'} tells of more. ` +
+      `Set ${prefix}.paging${field ? ' to link, cursor, offset or page' : '=link'}, or ${prefix}.paging=none to load that page alone.`,
+  );
 }
 
 async function* join(first: Page, others: AsyncIterable<Page>, url: URL): AsyncGenerator<Uint8Array> {
@@ -65,12 +102,20 @@ async function* readPages(
     );
   };
   let url: URL | undefined = paging ? firstPage(start, paging) : start;
+  const counts = paging?.kind === 'offset' || paging?.kind === 'page';
+  const pageAt = async (at: URL): Promise<Page> =>
+    readPage(await client.send({ method: 'GET', url: at, headers: ACCEPT }), prefix, records);
+  let before: { url: URL; page: Page } | undefined;
   for (let isFirst = true; url; isFirst = false) {
     meet(url.href);
     const response: Response = await client.send({ method: 'GET', url, headers: ACCEPT });
     const page = await readPage(response, prefix, records);
     if (page.rowCount > 0) meet(page.rows);
-    yield page;
+    const { url: last, page: lastPage } = before ?? {};
+    // Without a watermark, the next run asks for every record anyway.
+    const mayLose = counts && api.watermarkField !== undefined;
+    yield mayLose && lastPage ? await withoutShift(page, lastPage, () => pageAt(last!), shown(start)) : page;
+    before = { url, page };
     if (paging?.kind === 'link') {
       const link = paging.nextPath ? page.valueAt(paging.nextPath) : nextLink(response);
       url = link === undefined ? undefined : client.follow(response.url, link);
@@ -78,6 +123,7 @@ async function* readPages(
       url = paging && nextByParameter(url, page, paging);
     }
     if (paging && isFirst && !url) confirmOnlyPage(response, page, paging, prefix);
+    if (!paging && !api.firstPageOnly) confirmUnpaged(response, page.json, prefix, page.rowCount);
   }
 }
 

@@ -5,6 +5,7 @@ type Field = { names: string[]; value: unknown };
 
 const NEXT = /^((odata)?next(page|records)?(cursor|link|url|uri|token)?|continuationtoken)$/;
 const HAS_MORE = /^((has)?more(results|records|items)?|hasnext(page)?)$/;
+const TOTAL = /^(total(count|results|records|items|size|elements)?|odatacount)$/;
 const MAX_DEPTH = 4;
 
 /**
@@ -24,6 +25,15 @@ export function signOfMore(answer: unknown, nextPath = ''): string | undefined {
       isCursor(value) && (names.some((name) => isNamed(name, NEXT)) || isSlip(names.join('.'))),
   );
   return (cursor ?? flag)?.names.join('.');
+}
+
+/** The path of a field that counts more records than the answer has. */
+export function totalAbove(answer: unknown, rowCount: number): string | undefined {
+  const isMore = (value: unknown): boolean =>
+    isLosslessNumber(value) && /^\d+$/.test(value.value) && rowCount > 0 && Number(value.value) > rowCount;
+  return fieldsOf(answer, [])
+    .find(({ names, value }) => isNamed(names.at(-1)!, TOTAL) && isMore(value))
+    ?.names.join('.');
 }
 
 /** Arrays are not entered, because they hold the records. */
