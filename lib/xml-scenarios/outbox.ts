@@ -2,6 +2,7 @@ import type { Location } from '../config/model.ts';
 import { terminal } from '../data/errors.ts';
 import { ScratchFile } from '../data/scratch-file.ts';
 import type { Connections } from '../engine/connections.ts';
+import { isUnchanged } from '../engine/file-source/listing.ts';
 import type { Bytes } from '../formats/format.ts';
 import type { StagedFile, Store } from '../stores/store.ts';
 
@@ -41,7 +42,15 @@ export class Outbox {
     if (own) return own.bytes;
     const store = this.#stores.get(keyOf(location)) ?? (await this.#reading.openStore(location));
     this.#stores.set(keyOf(location), store);
-    return (await store.stat(name)) && (() => store.read(name));
+    const file = await store.stat(name);
+    if (!file) return undefined;
+    const unfinished = (): Error =>
+      terminal(`${name} is still being written. Run the scenario when it is whole.`);
+    if ((await store.openForWriting?.([name]))?.length) throw unfinished();
+    return async function* () {
+      yield* store.read(name);
+      if (!(await isUnchanged(store, file))) throw unfinished();
+    };
   }
 
   onCommit(listener: () => void): void {

@@ -1,4 +1,7 @@
+import { closeSync, openSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { crashingHost } from '../support/crash.ts';
 import type { usePostgres } from '../support/postgres.ts';
 import { ALL, bed, destination, flow, lines, PARCELS, scenario, source, sqlTask } from './support.ts';
 
@@ -59,6 +62,42 @@ export function fileTests(postgres: ReturnType<typeof usePostgres>) {
       ['IN.dat'],
       "id,TOWN,TAG\n1,Oslo,it's\n20,,it's\n",
     ]);
+  });
+
+  test('a crash at any step leaves the old file or the new one', async () => {
+    const { one } = await bed(postgres);
+    const writer = `<load><writer class="${CLASS}json.JsonConnector" filename="out/a.json"/></load>`;
+    const agent = one(flow(PARCELS, destination('parcel', writer)));
+    const found = new Set<boolean>();
+    for (let step = 0, died = true; died; step++) {
+      agent.write('out/a.json', 'old');
+      const dying = crashingHost((await agent.host()).host.state, step);
+      await agent.attempt(dying.host);
+      died = dying.crashed();
+      expect(agent.read('out/a.json')).toMatch(/^old$|Oslo/);
+      found.add(agent.read('out/a.json') === 'old');
+    }
+    expect([[...found], agent.files()]).toEqual([[true, false], ['a.json']]);
+  });
+
+  test.skipIf(process.platform !== 'linux')('a file that its writer has open is not read', async () => {
+    const { to, one } = await bed(postgres);
+    const agent = one(
+      flow(
+        '<source><name>in</name><extract/></source>',
+        destination('in', '<metadata/><objectname>got</objectname>'),
+      ),
+      {
+        source: onFiles('source', 'text.TextConnector', 'in.csv', 'delimiter=,;firstrow=false'),
+      },
+    );
+    agent.write('data/in.csv', 'id,n\n2,12');
+    const writer = openSync(join(agent.home, 'data/in.csv'), 'a');
+    expect(await agent.error()).toContain('in.csv is still being written');
+    writeSync(writer, '345\n');
+    closeSync(writer);
+    await agent.run();
+    expect(await lines(to, 'got')).toEqual(['2|12345']);
   });
 
   test('the Excel connector reads an .xls file', async () => {

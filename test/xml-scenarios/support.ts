@@ -61,8 +61,8 @@ export function writeInto(home: string, path: string, content: string | Buffer) 
 }
 
 /** An agent whose only scenario is the file `job.xml`. */
-export function xmlAgent(xml: string) {
-  const agent = testAgent('etl.config.1.file=job.xml');
+export function xmlAgent(xml: string, more = '') {
+  const agent = testAgent(`etl.config.1.file=job.xml\n${more}`);
   const write = (path: string, content: string | Buffer) => writeInto(agent.home, path, content);
   const hosted = (more: Partial<Host> = {}) => ({
     xmlScenarios: () => import('../../lib/xml-scenarios/runner.ts'),

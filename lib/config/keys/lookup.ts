@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { AGENT_KEYS, XML_KEYS } from './agent-keys.ts';
-import { DESTINATION_KEYS, FILE_SOURCE_KEYS, HEADER } from './endpoint-keys.ts';
+import { DESTINATION_KEYS, FILE_SOURCE_KEYS, HEADER, XML_CONNECTION_KEYS } from './endpoint-keys.ts';
 import type { Key, KeyTable } from './key.ts';
 import { DATASET_KEYS, SCENARIO_KEYS } from './scenario-keys.ts';
 
@@ -35,6 +35,7 @@ const ENDINGS: Record<Group, Spellings> = {
   'etl.config': spellings(XML_KEYS),
 };
 
+const CONNECTION_ENDINGS = spellings(XML_CONNECTION_KEYS);
 const GROUPED = /^(scenario|destination|file\.source|etl\.config)\.([^]*)$/;
 const SECRET_HEADER = /auth|key|token|secret|cookie|password|signature/i;
 
@@ -53,6 +54,8 @@ export function lookUpKey(key: string): KnownKey | undefined {
     return found && { group, owner: '', canonical: found.ending, declared: found.declared };
   }
   if (group === 'scenario') return lookUpScenarioKey(rest);
+  const ofConnection = group === 'etl.config' ? lookUpConnectionKey(rest) : undefined;
+  if (ofConnection) return ofConnection;
   for (const [owner, spelling] of cuts(rest)) {
     const header = /^header\.([^]+)$/.exec(spelling)?.[1];
     const found = ENDINGS[group].get(header ? HEADER : spelling);
@@ -61,6 +64,15 @@ export function lookUpKey(key: string): KnownKey | undefined {
     return { group, owner, canonical: `${group}.${owner}.${header ? spelling : found.ending}`, declared };
   }
   return undefined;
+}
+
+/** `etl.config.NAME.connection.ALIAS.ENDING`: what an XML file has no element for. */
+function lookUpConnectionKey(dotted: string): KnownKey | undefined {
+  const [, owner, rest = ''] = /^(.+?)\.connection\.(.+)$/.exec(dotted) ?? [];
+  const declared = cuts(rest)
+    .map(([, ending]) => CONNECTION_ENDINGS.get(ending)?.declared)
+    .find(Boolean);
+  return declared && { group: 'etl.config', owner: owner!, canonical: `etl.config.${dotted}`, declared };
 }
 
 function lookUpScenarioKey(dotted: string): KnownKey | undefined {

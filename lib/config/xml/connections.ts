@@ -2,11 +2,12 @@ import { basename, dirname } from 'node:path';
 import { buildConnection } from '../build/connection.ts';
 import { buildLocation, splitFileName } from '../build/location.ts';
 import type { Entry } from '../entries.ts';
-import { CONNECTION_KEYS } from '../keys/endpoint-keys.ts';
+import { CONNECTION_KEYS, XML_CONNECTION_KEYS } from '../keys/endpoint-keys.ts';
 import { connector, formatParameters } from '../keys/value-types.ts';
 import type { FormatSettings, Transport } from '../model.ts';
 import { BadValue } from '../problems.ts';
 import type { Reader } from '../reader.ts';
+import { Section } from '../section.ts';
 import { engineNamedIn } from '../urls/database-url.ts';
 import { transportOf } from '../urls/location-url.ts';
 import type { Element } from './element.ts';
@@ -168,7 +169,10 @@ export function buildXmlConnection(
   reader: Reader,
   { prefix, files, isDestination }: ActiveConnection,
 ): XmlConnection {
-  if (!files) return { kind: 'database', connection: buildConnection(reader, prefix) };
+  if (!files) {
+    const needsRollback = new Section(reader, XML_CONNECTION_KEYS, prefix).get('receipts');
+    return { kind: 'database', connection: buildConnection(reader, prefix), needsRollback };
+  }
   const { format, transport, namesFolder } = files;
   const location = reader.origin.entries.has(`${prefix}.url`)
     ? buildLocation(reader, prefix, transport)

@@ -19,7 +19,8 @@ export interface LoadName {
   destination: string;
 }
 
-export type XmlConnection = { kind: 'database'; connection: Connection } | FileConnection;
+export type XmlConnection =
+  { kind: 'database'; connection: Connection; needsRollback: boolean } | FileConnection;
 
 export interface FileConnection {
   kind: 'files';

@@ -1,6 +1,14 @@
 import type { Index } from '../../data/columns.ts';
-import type { Database } from '../../databases/database.ts';
-import { stagedChange, stagingColumns, type Mapping } from '../../engine/destinations/table-mapping.ts';
+import { terminal } from '../../data/errors.ts';
+import { advanceSequences } from '../../databases/catalog/sequences.ts';
+import type { Database, Table } from '../../databases/database.ts';
+import { displayName } from '../../databases/dialect.ts';
+import {
+  stagedChange,
+  stagingColumns,
+  targetColumns,
+  type Mapping,
+} from '../../engine/destinations/table-mapping.ts';
 import { fillTable } from '../../engine/destinations/table-rows.ts';
 import { countingAdjustments } from '../../engine/job.ts';
 import type { MappedRows } from '../column-rules.ts';
@@ -9,10 +17,39 @@ import { findTable, mappingOf, type Target } from './target.ts';
 
 /** Takes the bulk path, unless rows may fail one by one or a column is computed by the database. */
 export async function loadTable(target: Target, rows: MappedRows, indexes: Index[]): Promise<number> {
+  const table = await findTable(target, rows.columns, indexes);
+  const mapping = mappingOf(target, rows, table);
+  if (rows.count === 0) return 0;
+  refuseNoRollback(target, table);
+  const count = await applyRows(target, rows, mapping);
+  if (count > 0 && target.destination.action !== 'delete')
+    await advanceSequences(
+      target.link.db,
+      table,
+      targetColumns(mapping).map(({ name }) => name),
+    );
+  return count;
+}
+
+/** A run that failed would leave its rows, and the next would insert them again. */
+function refuseNoRollback({ frame, destination }: Target, { name, withoutTransactions }: Table): void {
+  const used = frame.job.connections.get(destination.connection);
+  if (
+    destination.action !== 'insert' ||
+    !withoutTransactions ||
+    used?.kind !== 'database' ||
+    !used.needsRollback
+  )
+    return;
+  throw terminal(
+    `${displayName(name)} is ${withoutTransactions}, which cannot roll back, so the run after a failure would insert rows twice. ` +
+      `Convert it to a storage engine with transactions, or accept that with ${used.connection.prefix}.receipts=false.`,
+  );
+}
+
+function applyRows(target: Target, rows: MappedRows, mapping: Mapping): Promise<number> {
   const { frame, link, destination } = target;
   const { db, dialect } = link;
-  const mapping = mappingOf(target, rows, await findTable(target, rows.columns, indexes));
-  if (rows.count === 0) return 0;
   const tolerates = destination.handlers.some(({ action }) => action !== 'raise');
 
   return countingAdjustments(frame.ledger.warn, async (adjusted) => {

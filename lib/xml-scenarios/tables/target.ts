@@ -44,7 +44,8 @@ export async function findTable(
     await session.execute(
       dialect.createTable(name, { columns: prepared, indexed: copies.flatMap((index) => index.columns) }),
     );
-    for (const statement of copies.flatMap((index) => dialect.createIndex?.(name, index, prepared) ?? []))
+    const made = copies.length > 0 ? (await session.describeTable(name))!.columns : [];
+    for (const statement of copies.flatMap((index) => dialect.createIndex?.(name, index, made) ?? []))
       await session.execute(statement);
   });
   return (await db.describeTable(name))!;
