@@ -1,5 +1,6 @@
 /** The pieces of standard SQL from which the dialects are built. */
 import { createHash } from 'node:crypto';
+import type { Engine } from '../config/model.ts';
 import type { Column, Index, TypeOf } from '../data/columns.ts';
 import { qualified, type Dialect, type Selection, type StagedChange, type TableName } from './dialect.ts';
 
@@ -61,6 +62,11 @@ export function orderedSelect(query: string, { columns, where, pick }: Selection
     ...(where === undefined ? [] : [`WHERE ${where}`]),
     ...(pick === undefined ? [] : [`ORDER BY ${pick.orderBy.join(', ')}`]),
   ].join(' ');
+}
+
+/** Where a plain query takes no snapshot, a row that is updated during a scan may come twice. */
+export function mayReadRowTwice(engine: Engine | undefined): boolean {
+  return engine === 'sqlserver' || engine === 'sybase' || engine === 'db2' || engine === 'informix';
 }
 
 export function rowCount({ bigCount }: Pick<Dialect, 'bigCount'>): string {

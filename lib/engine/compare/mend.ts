@@ -5,18 +5,26 @@ import type { Batches, RowBatch } from '../../data/batch.ts';
 import type { Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { count } from '../../data/wording.ts';
-import { displayName } from '../../databases/dialect.ts';
+import { advanceSequences } from '../../databases/catalog/sequences.ts';
+import { displayName, type StagedChange } from '../../databases/dialect.ts';
+import { without } from '../destinations/keyed-table.ts';
+import { noteMirrored, refuseOthersRows } from '../destinations/ownership.ts';
 import { DELETED_AT, instantOf, marksDeletes, stamping } from '../destinations/shaping.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import {
-  createStaging,
   mapColumns,
   stagedChange,
+  stagingColumns,
   targetColumns,
+  withTableSpelling,
   type Mapping,
 } from '../destinations/table-mapping.ts';
 import { fillTable } from '../destinations/table-rows.ts';
+import { TableSession } from '../destinations/table-session.ts';
+import { refuseTies } from '../destinations/ties.ts';
+import { Removal } from '../foreign-keys/removal.ts';
 import { nowOf, type Job } from '../job.ts';
+import { Attempts } from '../rejects/attempts.ts';
 import { voidRejects } from '../rejects/file.ts';
 import type { RowSpool } from '../row-spool.ts';
 import type { Pairing, Sides } from './sides.ts';
@@ -25,12 +33,14 @@ import type { Pairing, Sides } from './sides.ts';
 export interface Mending {
   /** Gone from the source: deleted, or marked so. */
   gone?: RowSpool;
-  /** Marked as deleted, but in the source again. */
-  back?: RowSpool;
   /** In the table more than once: deleted, before `wrong` puts one back. */
   doubled?: RowSpool;
   /** Merged in. */
   wrong?: RowSpool;
+  /** Rows that the source has and the table lacks. Default: `wrong`. */
+  present?: RowSpool;
+  /** If set, a row that the table refuses is left out, and this is called. */
+  refused?: () => void;
   /** The table then has every row as the source does, so rejected ones stop waiting. */
   isComplete?: boolean;
 }
@@ -58,21 +68,25 @@ export function brakeFor(
   );
 }
 
-/** Applies all of it in one transaction. Doing so twice changes nothing, so it needs no receipt. */
+/** Applies all of it in one transaction. Doing so twice changes nothing, so it needs no receipt. Gives the rows that are gone. */
 export async function mend(
   job: Job,
   pairing: Pairing,
   keeper: TableKeeper,
   sides: Sides,
   mending: Mending,
-): Promise<void> {
+): Promise<number> {
   const { db, content } = pairing;
   const { dialect } = db;
   const watermarkColumn = sides.mapping.pairs.find(({ from }) => from.name === content.watermarkColumn)?.to
     .name;
+  const session = new TableSession(db, job, pairing.destination);
+  const { gone, present } = mending;
+  const marks = marksDeletes(pairing.dataset, pairing.destination);
   const loads: { dataset: Dataset; mapping: Mapping; rows: Batches }[] = [];
+  const spared = new Set<string>();
   let { table } = pairing;
-  for (const { action, shape, rows } of changesFor(job, pairing, sides, mending)) {
+  for (const { action, shape, rows } of changesFor(job, pairing, sides, mending, spared)) {
     const dataset: Dataset = { ...job.dataset, action, keys: sides.mapping.keys };
     const changed = { shape, engine: dialect.engine, watermarkColumn, tokens: {} };
     table = await keeper.evolve(table, changed);
@@ -84,35 +98,66 @@ export async function mend(
     }
     loads.push({ dataset, mapping, rows });
   }
-  if (loads.length === 0) return;
+  if (loads.length === 0 && !gone?.count) return 0;
 
-  // A temporary table that was committed outlasts a crash of the server.
-  const stagesInside = dialect.transactionalDdl;
-  const statements: string[] = [];
-  const dropsAfterCommit: string[] = [];
-  if (stagesInside) await db.begin();
+  const removal = new Removal(session, table, sides.mapping);
+  if (gone?.count) await removal.prepare();
+  if (dialect.transactionalDdl) await db.begin();
+  // A key that the table takes for one that the source has is only respelt.
+  const sourceKeys = present ?? mending.wrong;
+  if (gone?.count && sourceKeys?.count)
+    for (const key of await removal.matching(keysIn(sourceKeys, sides))) spared.add(key);
+  const changes: { mapping: Mapping; change: StagedChange }[] = [];
   for (const { dataset, mapping, rows } of loads) {
-    const staging = await createStaging(db, mapping);
+    const staging = await session.temporaryTable(stagingColumns(mapping));
     await fillTable(db, rows, { into: staging, mapping, adjusted: () => {} });
-    statements.push(...dialect.applyStaged(stagedChange(dataset, mapping, staging)));
-    (stagesInside ? statements : dropsAfterCommit).push(dialect.dropTable(staging));
+    if (
+      dataset.action === 'merge' &&
+      pairing.content.shape.primaryKey.join() !== sides.queries.source.keys.join()
+    )
+      await refuseTies(session, mapping, staging);
+    changes.push({ mapping, change: withTableSpelling(stagedChange(dataset, mapping, staging)) });
   }
 
-  if (!stagesInside) await db.begin();
-  if (dialect.lockTable) await db.execute(dialect.lockTable(table.name));
-  for (const statement of statements) await db.execute(statement);
+  if (!dialect.transactionalDdl) await db.begin();
+  await session.lock(table.name);
+  let rowsGone = 0;
+  for await (const batch of without(keysIn(gone, sides), spared)) rowsGone += batch.rowCount;
+  if (rowsGone > 0 && !marks) {
+    await refuseOthersRows(job, pairing);
+    await removal.remove(keysIn(gone, sides), spared);
+  }
+  for (const { mapping, change } of changes) {
+    const attempts = new Attempts(session, mapping, true);
+    const refusal = await attempts.applyWhole(change, removal.referred?.keys);
+    if (refusal && !mending.refused) throw refusal;
+    if (refusal) await attempts.applyInParts(change, change.staging, async () => mending.refused!());
+    if (change.action === 'merge') await advanceSequences(db, table, change.columns);
+  }
+  await removal.finish();
   // A process that has lost its lease may be looking at rows that its successor has loaded since.
   await job.run.proveLease();
   if (mending.isComplete) await voidRejects(job.run, job.dataset.name, pairing.destination.name);
-  await db.commit();
-  for (const drop of dropsAfterCommit) await db.execute(drop);
+  await session.commit();
+  if (mending.isComplete && !marks) await noteMirrored(job, pairing.destination.name);
+  return rowsGone;
+}
+
+/** The keys of these rows, as often as they are asked for. */
+function keysIn(rows: RowSpool | undefined, { keys }: Sides): Iterable<RowBatch> {
+  return {
+    *[Symbol.iterator]() {
+      for (const batch of rows ?? []) yield selectColumns(batch, keys);
+    },
+  };
 }
 
 function changesFor(
   job: Job,
   { dataset, destination }: Pairing,
   sides: Sides,
-  { gone, back, doubled, wrong }: Mending,
+  { gone, doubled, wrong }: Mending,
+  spared: ReadonlySet<string>,
 ): Change[] {
   const columns = targetColumns(sides.mapping);
   const keyColumns = sides.keys.map((at) => columns[at]!);
@@ -135,9 +180,12 @@ function changesFor(
 
   if (marksDeletes(dataset, destination)) {
     const shape = { ...plain, columns: [...keyColumns, DELETED_AT] };
-    add(gone, 'update', shape, (batch) => appendColumns(keysOf(batch), () => [instantOf(time)]));
-    add(back, 'update', shape, (batch) => appendColumns(keysOf(batch), () => [null]));
-  } else add(gone, 'delete', { ...plain, columns: keyColumns }, keysOf);
+    const marked = async function* (): Batches {
+      for await (const keys of without(keysIn(gone, sides), spared))
+        yield appendColumns(keys, () => [instantOf(time)]);
+    };
+    if (gone?.count) changes.push({ action: 'update', shape, rows: marked() });
+  }
   add(doubled, 'delete', { ...plain, columns: keyColumns }, keysOf);
   const stamped = stamping({ ...plain, columns }, dataset, destination, { loadId: randomUUID(), time });
   add(wrong, 'merge', stamped.shape, (batch) => stamped.apply(batch));

@@ -38,8 +38,9 @@ export function withPairing<T>(
           `${displayName(keeper.name)} is gone. Load it again with ${resetCommand(job, destination.name)}.`,
         );
       const { allowDeletes } = job.run.record.options;
+      const isEdited = delivery.checkpoint.current.edited;
       return work(
-        { dataset, destination, source, sourceDb, extract, content, db, table, allowDeletes },
+        { dataset, destination, source, sourceDb, extract, content, db, table, allowDeletes, isEdited },
         keeper,
       );
     });

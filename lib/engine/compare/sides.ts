@@ -3,7 +3,7 @@ import { selectColumns } from '../../data/batch-columns.ts';
 import { RowBatch, type Batches } from '../../data/batch.ts';
 import { indexOfName, type Column } from '../../data/columns.ts';
 import type { Database, Table } from '../../databases/database.ts';
-import { qualified } from '../../databases/dialect.ts';
+import { ownRows } from '../../databases/dialect.ts';
 import { RefusedRow } from '../../databases/refusal.ts';
 import type { FitOptions } from '../../databases/value-fit.ts';
 import type { KeyedQuery } from '../chunks/key-ranges.ts';
@@ -27,6 +27,8 @@ export interface Pairing {
   table: Table;
   /** The user has released the brake on deletes for this run. */
   allowDeletes?: boolean;
+  /** The user has set or reset the position. */
+  isEdited?: boolean;
 }
 
 export interface SourceBatch {
@@ -47,8 +49,6 @@ export interface Sides {
   /** Both take a query for some of their rows. */
   source(sql?: string): AsyncIterable<SourceBatch>;
   target(sql?: string): Batches;
-  /** The table's rows that a soft delete has marked. */
-  marked?(): Batches;
   comparable(batch: RowBatch): RowBatch;
 }
 
@@ -92,7 +92,7 @@ function sidesOf(
     ? table.columns[indexOfName(table.columns, DELETED_AT.name)]
     : undefined;
   const whereMark = (test: string): string =>
-    `SELECT * FROM ${qualified(dialect, table.name)}${mark ? ` WHERE ${dialect.quote(mark.name)} ${test}` : ''}`;
+    `SELECT * FROM ${ownRows(dialect, table.name)}${mark ? ` WHERE ${dialect.quote(mark.name)} ${test}` : ''}`;
   const keys = mapping.keys.map((key) => indexOfName(to, key));
   return {
     mapping,
@@ -108,7 +108,6 @@ function sidesOf(
       }
     },
     target: (sql = selectOf(db, whereMark('IS NULL'), to)) => db.read(sql, to),
-    marked: mark && (() => db.read(selectOf(db, whereMark('IS NOT NULL'), to), to)),
     comparable: comparableRows(mapping.pairs),
   };
 }

@@ -1,29 +1,38 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { DatabaseDestination } from '../../config/model.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
-import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
-import type { Position } from '../../state/records.ts';
+import { advanceSequences } from '../../databases/catalog/sequences.ts';
+import { displayName, type TableName } from '../../databases/dialect.ts';
 import { resetCommand } from '../command-text.ts';
+import { forgetForeignKeys } from '../foreign-keys/known.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
+import { Attempts } from '../rejects/attempts.ts';
 import { applyOrNameCulprit } from '../rejects/culprit.ts';
 import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
+import { Ownership } from './ownership.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
-import { checkFirstMerge, checkHistory } from './table-history.ts';
-import { TableKeeper } from './table-keeper.ts';
+import { rowsIn } from './row-count.ts';
+import { checkHistory } from './table-history.ts';
+import { refuseNoRollback, TableKeeper } from './table-keeper.ts';
 import {
-  createStaging,
   isKeyed,
   mapColumns,
   stagedChange,
   stagingColumns,
+  targetColumns,
   type Mapping,
 } from './table-mapping.ts';
+import { Replacement } from './table-replace.ts';
 import { fillTable } from './table-rows.ts';
+import { TableSession } from './table-session.ts';
 import type { Load } from './target.ts';
+import { refuseTies } from './ties.ts';
+import { otherUniques } from './untangle.ts';
 
 /** Which piece of a dataset's load one transaction is. `work` is the table that gathers the chunks, if any. */
 export type Piece =
@@ -35,6 +44,7 @@ export type Piece =
 /** One transaction at a database destination: receipt, hooks and rows. */
 export class TableLoad<T> {
   readonly #db: Database;
+  readonly #session: TableSession;
   readonly #setting: Setting;
   readonly #destination: DatabaseDestination;
   readonly #load: Load<T>;
@@ -46,10 +56,13 @@ export class TableLoad<T> {
   #created = false;
   /** Set if rows may be set aside, or some are waiting. */
   #rejects: RejectLedger | undefined;
+  #ownership: Ownership | undefined;
+  #replacement: Replacement | undefined;
   #staging: { table: TableName; mapping: Mapping } | undefined;
 
   constructor(db: Database, setting: Setting, destination: DatabaseDestination, load: Load<T>, piece: Piece) {
     this.#db = db;
+    this.#session = new TableSession(db, setting, destination);
     this.#setting = setting;
     this.#destination = destination;
     this.#load = load;
@@ -89,30 +102,40 @@ export class TableLoad<T> {
     if (createsInside) await begin();
     table ??= await (createsInside ? this.#createUnderLock() : despiteRace(() => this.#findOrCreate()));
     const siftsWork = this.#rejects !== undefined && this.#work !== undefined;
-    if (this.#hasRows ? stagesFirst || this.#needsStaging(table) : siftsWork)
+    if (this.#hasRows ? stagesFirst || (await this.#needsStaging(table)) : siftsWork)
       await this.#createStaging(table);
+    if (this.#replaces && (this.#staging || this.#work)) await this.#replacementOf(table).prepare();
     const stagedRows = stagesFirst ? await this.#stage(false) : undefined;
 
     if (this.#before.commits) table = await this.#runBefore(table);
     if (!createsInside) await begin();
     if (!this.#before.commits) table = await this.#runBefore(table);
     const rows = await this.#write(table, stagedRows);
-    if (this.#piece.kind === 'whole' && !(this.#load.checkpoint.value as Position).loaded) {
-      const written = { mapping: this.#map(table), rowsLoaded: rows, isNew: this.#created };
-      await checkFirstMerge(this.#db, this.#setting, this.#destination.name, written);
-    }
+    const wroteTable = this.#work ? this.#piece.kind === 'last' : rows > 0;
+    if (wroteTable && !this.#created && this.#setting.dataset.action !== 'delete')
+      await advanceSequences(
+        this.#db,
+        table,
+        targetColumns(this.#map(table)).map(({ name }) => name),
+      );
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);
-    if (!this.#after.commits) await runScript(this.#db, this.#after, this.#warn);
+    const left = await this.#countLeft(table, rows);
+    if (!this.#after.commits) await this.#runHook(this.#after);
     // A temporary table that was committed outlasts a crash of the server.
-    if (createsInside) await this.#dropStaging();
+    if (createsInside) await this.#session.dropTemporaryTables();
     await this.#commit(rows, keysInside);
-    if (!createsInside) await this.#dropStaging();
+    await this.#session.dropTemporaryTables();
+    if (this.#replaces) await this.#ownership?.replaced(left);
     return rows;
   }
 
   get #hasRows(): boolean {
     return this.#piece.kind !== 'last';
+  }
+
+  get #replaces(): boolean {
+    return this.#setting.dataset.action === 'replace' && this.#piece.kind !== 'chunk';
   }
 
   get #work(): TableName | undefined {
@@ -122,6 +145,11 @@ export class TableLoad<T> {
   async #findAndEvolve(): Promise<Table | undefined> {
     const table = await despiteRace(async () => {
       const found = await this.#keeper.find();
+      refuseNoRollback(found, this.#destination);
+      if (this.#piece.kind !== 'chunk' && !this.#load.replay) {
+        const at = { destination: this.#destination, keeper: this.#keeper, table: found };
+        this.#ownership = await Ownership.open(this.#session, at, this.#load.checkpoint, this.#load.content);
+      }
       // A new schema is made at once, or loads beside this one would wait for its commit.
       if (!found) await this.#db.prepareNewTable(this.#keeper.name, []);
       return found && this.#keeper.evolveFully(found, this.#load.content);
@@ -140,7 +168,7 @@ export class TableLoad<T> {
   }
 
   async #createUnderLock(): Promise<Table> {
-    await this.#lock(this.#keeper.name);
+    await this.#session.lock(this.#keeper.name);
     return this.#findOrCreate();
   }
 
@@ -154,8 +182,13 @@ export class TableLoad<T> {
   }
 
   /** Rows with unique keys go straight into a table that nothing else can have filled. */
-  #needsStaging(table: Table): boolean {
+  async #needsStaging(table: Table): Promise<boolean> {
     const { dataset } = this.#setting;
+    if (this.#replaces && !this.#work)
+      return (
+        this.#map(table).sequence !== undefined ||
+        (!this.#created && this.#replacementOf(table).wantsStaging())
+      );
     if (!isKeyed(dataset) || this.#work) return false;
     const { transactionalDdl, keyedAtCreation } = this.#db.dialect;
     const isEmpty =
@@ -165,11 +198,33 @@ export class TableLoad<T> {
 
   async #createStaging(target: Table): Promise<void> {
     const mapping = this.#map(target);
-    this.#staging = { table: await createStaging(this.#db, mapping), mapping };
+    this.#staging = { table: await this.#session.temporaryTable(stagingColumns(mapping)), mapping };
   }
 
-  async #dropStaging(): Promise<void> {
-    if (this.#staging) await this.#db.execute(this.#db.dialect.dropTable(this.#staging.table));
+  #replacementOf(table: Table): Replacement {
+    const receipt = this.#destination.receipts ? this.#id : undefined;
+    const replacing = {
+      table,
+      mapping: this.#map(table),
+      ownership: this.#ownership,
+      rejects: this.#rejects,
+      receipt,
+    };
+    return (this.#replacement ??= new Replacement(this.#session, replacing));
+  }
+
+  /** So that the next replace can tell if others have added rows. */
+  async #countLeft(table: Table, rows: number): Promise<{ rows: number; receipt: string } | undefined> {
+    if (!this.#replaces || !this.#setting.dataset.replaceIsImplied || !this.#destination.receipts)
+      return undefined;
+    // A hook's own rows go with each replace, as they were meant to.
+    if (this.#setting.dataset.afterSql.length + this.#setting.dataset.beforeSql.length > 0) return undefined;
+    return { rows: this.#created ? rows : await rowsIn(this.#db, table.name), receipt: this.#id };
+  }
+
+  async #runHook(script: Script): Promise<void> {
+    await runScript(this.#db, script, this.#warn);
+    if (script.statements.length > 0) forgetForeignKeys(this.#setting.connections);
   }
 
   #stage(inTransaction = true): Promise<number> {
@@ -179,7 +234,7 @@ export class TableLoad<T> {
   #fill(table: TableName, mapping: Mapping, inTransaction = true): Promise<number> {
     return countingAdjustments(this.#warn, (adjusted) => {
       if (this.#rejects) {
-        return new LenientWriter(this.#db, mapping, this.#rejects, inTransaction).fill(
+        return new LenientWriter(this.#session, mapping, this.#rejects, inTransaction).fill(
           table,
           this.#load.rows,
           adjusted,
@@ -193,8 +248,10 @@ export class TableLoad<T> {
     if (this.#before.statements.length === 0) return table;
     // The write proves that this run still has the lease, before a step that no receipt guards.
     if (this.#before.commits) await this.#load.checkpoint.save({});
-    await runScript(this.#db, this.#before, this.#warn);
-    return this.#findOrCreate();
+    await this.#runHook(this.#before);
+    const found = await this.#findOrCreate();
+    if (!isDeepStrictEqual(found, table)) this.#replacement = undefined;
+    return found;
   }
 
   async #write(table: Table, stagedRows: number | undefined): Promise<number> {
@@ -202,10 +259,7 @@ export class TableLoad<T> {
     const mapping = this.#map(table);
     const work = this.#work;
     if (this.#piece.kind === 'chunk' && work) return this.#gather(work, mapping, stagedRows);
-    if (dataset.action === 'replace') {
-      await this.#lock(table.name);
-      await this.#db.execute(`DELETE FROM ${qualified(this.#db.dialect, table.name)}`);
-    }
+    if (this.#replaces) return this.#replace(table, mapping, stagedRows);
     if (!this.#hasRows) return work ? this.#apply(work, mapping).then(() => 0) : 0;
     if (!this.#staging) return this.#fill(mapping.table, mapping);
     const staged = { ...this.#staging.mapping, table: table.name };
@@ -213,15 +267,27 @@ export class TableLoad<T> {
       // Each staged row of such a merge reaches the table, and a refusal is far cheaper to find while staging.
       if (dataset.action === 'merge') await this.#db.copyRowChecks?.(table.name, this.#staging.table);
       // Without that key, each segment would scan the table.
-      if (staged.byPrimaryKey) return this.#applyInSegments(this.#staging.table, staged, this.#rejects);
+      // Rows that swap a unique value must go together.
+      if (staged.byPrimaryKey && otherUniques(staged).length === 0)
+        return this.#applyInSegments(this.#staging.table, staged, this.#rejects);
     }
     const rows = stagedRows ?? (await this.#stage());
     return rows - (await this.#apply(this.#staging.table, staged));
   }
 
+  async #replace(table: Table, mapping: Mapping, stagedRows: number | undefined): Promise<number> {
+    const replacement = this.#replacementOf(table);
+    const staging = this.#work ?? this.#staging?.table;
+    const rows = this.#work || !staging ? 0 : (stagedRows ?? (await this.#stage()));
+    await this.#session.lock(table.name);
+    if (!staging) return replacement.clear().then(() => this.#fill(mapping.table, mapping));
+    const refused = (await replacement.applyDifferences(staging)) ?? (await this.#apply(staging, mapping));
+    return this.#work ? 0 : rows - refused;
+  }
+
   async #applyInSegments(staging: TableName, mapping: Mapping, rejects: RejectLedger): Promise<number> {
-    await this.#lock(mapping.table);
-    const writer = new LenientWriter(this.#db, mapping, rejects, true);
+    await this.#session.lock(mapping.table);
+    const writer = new LenientWriter(this.#session, mapping, rejects, true);
     return countingAdjustments(this.#warn, (adjusted) =>
       writer.fillAndApply(stagedChange(this.#setting.dataset, mapping, staging), this.#load.rows, adjusted),
     );
@@ -237,22 +303,33 @@ export class TableLoad<T> {
       columns,
       keys: [],
     };
-    for (const statement of this.#db.dialect.applyStaged(change)) await this.#db.execute(statement);
+    await this.#session.apply(change);
     return stagedRows;
   }
 
   /** Gives the number of rows that were set aside. */
   async #apply(staging: TableName, mapping: Mapping): Promise<number> {
     const { dataset } = this.#setting;
-    if (isKeyed(dataset)) await this.#lock(mapping.table);
+    if (isKeyed(dataset)) await this.#session.lock(mapping.table);
     await this.#load.beforeApply?.(this.#db, mapping, staging);
+    const hasSourceKey =
+      mapping.sourceKey.length > 0 && mapping.sourceKey.every((name) => mapping.keys.includes(name));
+    // Of a file's rows the last wins, and so does a row that one scan gave twice.
+    if (isKeyed(dataset) && mapping.sequence && this.#load.content.engine && !hasSourceKey)
+      await refuseTies(this.#session, mapping, staging);
     const change = stagedChange(dataset, mapping, staging);
     if (this.#rejects) {
-      return new LenientWriter(this.#db, mapping, this.#rejects, true).apply(change, this.#staging!.table);
+      return new LenientWriter(this.#session, mapping, this.#rejects, true).apply(
+        change,
+        this.#staging!.table,
+      );
     }
     // The search empties the table that it reads, and a work table has to outlast a failure.
-    if (staging === this.#staging?.table) await applyOrNameCulprit(this.#db, mapping, change);
-    else for (const statement of this.#db.dialect.applyStaged(change)) await this.#db.execute(statement);
+    if (staging === this.#staging?.table) await applyOrNameCulprit(this.#session, mapping, change);
+    else {
+      const refusal = await new Attempts(this.#session, mapping, true).applyWhole(change);
+      if (refusal) throw refusal;
+    }
     return 0;
   }
 
@@ -265,11 +342,6 @@ export class TableLoad<T> {
     await this.#db.commit();
     await checkpoint.adopt(this.#destination.receipts ? { receipt: this.#id } : {});
     if (keysAreBuilt) await checkpoint.save({ owed });
-  }
-
-  async #lock(table: TableName): Promise<void> {
-    const statement = this.#db.dialect.lockTable?.(table);
-    if (statement !== undefined) await this.#db.execute(statement);
   }
 
   #map(table: Table): Mapping {

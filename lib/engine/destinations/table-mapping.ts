@@ -5,6 +5,7 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, type Dialect, type StagedChange, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames } from '../../databases/names.ts';
+import { mayReadRowTwice } from '../../databases/sql.ts';
 import { columnNamed } from '../extract.ts';
 import type { Content } from './target.ts';
 
@@ -25,6 +26,8 @@ export interface Mapping {
   sourceWidth: number;
   /** As the table spells them. Empty for an action that needs none. */
   keys: string[];
+  /** The source's primary key, as the table spells it. Empty unless all of it is loaded. */
+  sourceKey: string[];
   byPrimaryKey: boolean;
   insertOnly?: string[];
   /** The table's unique indexes, its primary key included. */
@@ -65,6 +68,8 @@ export function mapColumns(dialect: Dialect, dataset: Change, content: Described
   const identity = pairs.filter(({ index, to }) =>
     named.length > 0 ? identifying.includes(index) : table.primaryKey.includes(to.name),
   );
+  const inTable = primaryKey.flatMap((name) => pairs.find(({ from }) => from.name === name)?.to.name ?? []);
+  const sourceKey = inTable.length === primaryKey.length ? inTable : [];
   const uniques = [
     table.primaryKey,
     ...table.indexes.flatMap((index) => (index.unique ? [index.columns] : [])),
@@ -75,16 +80,19 @@ export function mapColumns(dialect: Dialect, dataset: Change, content: Described
     identity,
     sourceWidth: columns.length,
     keys,
+    sourceKey,
     byPrimaryKey,
     insertOnly: table.insertOnly,
     uniques: uniques.filter((each) => each.length > 0),
   };
 
-  const isUnique =
-    !dialect.keysUnenforced &&
-    primaryKey.length > 0 &&
-    primaryKey.every((name) => keyIndexes.some((index) => columns[index]!.name === name));
-  if (keys.length === 0 || isUnique || dataset.action === 'delete') return mapping;
+  const hasSourceKey =
+    sourceKey.length > 0 && (dataset.action === 'replace' || sourceKey.every((name) => keys.includes(name)));
+  const mayRepeat =
+    dataset.action === 'replace'
+      ? hasSourceKey && mayReadRowTwice(content.engine)
+      : keys.length > 0 && (!hasSourceKey || dialect.keysUnenforced || mayReadRowTwice(content.engine));
+  if (!mayRepeat || dataset.action === 'delete') return mapping;
   const [name] = newColumnNames(dialect, [{ name: 'agent_row_number' }]);
   const sequence: Column = { name: name!, type: { kind: 'integer', bits: 64 }, nullable: true };
   const watermark = pairs.find(({ from }) => from.name === content.watermarkColumn)?.to.name;
@@ -127,15 +135,19 @@ export function stagingColumns(mapping: Mapping): Column[] {
 
 export const STAGING_NAME = /agent_stage_[0-9a-f]{16}/gi;
 
-export async function createStaging(db: Database, mapping: Mapping): Promise<TableName> {
+export async function createStaging(db: Database, columns: Column[]): Promise<TableName> {
   const name = `agent_stage_${randomBytes(8).toString('hex')}`;
-  const { table, create } = db.dialect.temporaryTable(name, stagingColumns(mapping));
+  const { table, create } = db.dialect.temporaryTable(
+    name,
+    columns.map((column) => ({ ...column, nullable: true })),
+  );
   await db.execute(create);
   return table;
 }
 
 export function stagedChange({ action }: Change, mapping: Mapping, staging: TableName): StagedChange {
-  const { table: target, keys, newestBy, byPrimaryKey } = mapping;
+  const { table: target, newestBy, byPrimaryKey } = mapping;
+  const keys = action === 'replace' && newestBy ? mapping.sourceKey : mapping.keys;
   const columns = targetColumns(mapping).map(({ name }) => name);
   const keyPairs = mapping.pairs.filter(({ to }) => keys.includes(to.name));
   return {
@@ -149,4 +161,13 @@ export function stagedChange({ action }: Change, mapping: Mapping, staging: Tabl
     keyColumns: keyPairs,
     insertOnly: mapping.insertOnly,
   };
+}
+
+/** For rows that were compared with all of the source: a key that the table takes for equal has been respelt. */
+export function withTableSpelling(change: StagedChange): StagedChange {
+  const keyColumns = change.keyColumns?.map(({ from, to }) => ({
+    from: { ...from, ignoresCase: from.ignoresCase || to.ignoresCase },
+    to,
+  }));
+  return { ...change, keyColumns };
 }

@@ -1,21 +1,26 @@
 import { createHash } from 'node:crypto';
 import type { DatabaseDestination } from '../../config/model.ts';
 import type { Column } from '../../data/columns.ts';
-import { isTransient, messageOf } from '../../data/errors.ts';
+import { isTransient, messageOf, terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import type { TableName } from '../../databases/dialect.ts';
 import { tableNameFor } from '../../databases/names.ts';
+import { forgetForeignKeys } from '../foreign-keys/known.ts';
+import { circleOf } from '../foreign-keys/order.ts';
 import type { DestinationPlan } from '../host.ts';
 import type { Setting } from '../job.ts';
+import { isRefusal } from '../rejects/search.ts';
 import type { Tracked } from '../tracked.ts';
 import { runScript, scriptOf } from './hooks.ts';
+import { Ownership } from './ownership.ts';
 import { despiteRace } from './race.ts';
 import { ReceiptRow } from './receipts.ts';
 import { checkHistory } from './table-history.ts';
-import { TableKeeper } from './table-keeper.ts';
+import { refuseNoRollback, TableKeeper } from './table-keeper.ts';
 import { TableLoad, type Piece } from './table-load.ts';
 import { isKeyed, mapColumns, stagingColumns } from './table-mapping.ts';
 import { planTableLoad } from './table-plan.ts';
+import { TableSession } from './table-session.ts';
 import type { Content, Load, Target } from './target.ts';
 
 const WORK_TABLE_PREFIX = 'agent_work_';
@@ -54,6 +59,14 @@ export class TableTarget implements Target {
     return this.#withDatabase(async (db, keeper) => {
       const table = await despiteRace(async () => {
         const found = await keeper.find();
+        refuseNoRollback(found, this.#destination);
+        const session = new TableSession(db, this.#setting, this.#destination);
+        await Ownership.open(
+          session,
+          { destination: this.#destination, keeper, table: found },
+          checkpoint,
+          content,
+        );
         await checkHistory(
           db,
           this.#setting,
@@ -65,7 +78,12 @@ export class TableTarget implements Target {
       });
       const columns = stagingColumns(mapColumns(db.dialect, this.#setting.dataset, content, table));
       const work = this.#workTable(db, keeper, table, id);
-      if (!work || (await db.describeTable(work))) return;
+      if (!work) return;
+      const begun = await db.describeTable(work);
+      // An earlier release numbered the rows of fewer sources.
+      const numbering = columns.slice(begun?.columns.length ?? Infinity);
+      for (const column of numbering) await db.execute(db.dialect.addColumn(work, column));
+      if (begun) return;
       await checkpoint.save({ draft: work.name });
       await db.execute(db.dialect.createTable(work, { columns, indexed: [] }));
     });
@@ -116,7 +134,12 @@ export class TableTarget implements Target {
   }
 
   async #run<T>(db: Database, keeper: TableKeeper, load: Load<T>, piece: Piece): Promise<number> {
-    const rows = await new TableLoad(db, this.#setting, this.#destination, load, piece).run();
+    const rows = await new TableLoad(db, this.#setting, this.#destination, load, piece)
+      .run()
+      .catch((error: unknown) => {
+        const circle = circleOf(this.#setting.run!, this.#setting.dataset);
+        throw circle && isRefusal(error) ? terminal(`${error.message} ${circle}`, { cause: error }) : error;
+      });
     await this.#finishUp(db, keeper, load.checkpoint);
     return rows;
   }
@@ -155,6 +178,7 @@ export class TableTarget implements Target {
     if (owed?.afterSql) {
       const options = { dialect: db.dialect, tokens: owed.afterSql, autoCommit: true };
       await runScript(db, scriptOf('after.sql', this.#setting.dataset.afterSql, options), this.#warn);
+      forgetForeignKeys(this.#setting.connections);
     }
     await checkpoint.save({ draft: undefined, owed: undefined });
   }

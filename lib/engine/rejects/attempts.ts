@@ -6,17 +6,23 @@ import { qualified, type StagedChange, type TableName } from '../../databases/di
 import { nameList } from '../../databases/sql.ts';
 import { textsOf } from '../compare/comparable.ts';
 import { keyIndexesOf, stagingColumns, targetColumns, type Mapping } from '../destinations/table-mapping.ts';
+import { applyChange } from '../destinations/table-change.ts';
+import type { TableSession } from '../destinations/table-session.ts';
+import { untangle } from '../destinations/untangle.ts';
 import { isRefusal, writeAllBut, type Search } from './search.ts';
 import { Segment } from './segments.ts';
 
 /** Writes to one table in steps that a refused row undoes, while the transaction lives on. */
 export class Attempts {
+  readonly #session: TableSession;
   readonly #db: Database;
   readonly #mapping: Mapping;
   readonly #savepoint: Database['dialect']['savepoint'];
 
   /** Outside a transaction, a load that fails leaves nothing by itself. */
-  constructor(db: Database, mapping: Mapping, inTransaction: boolean) {
+  constructor(session: TableSession, mapping: Mapping, inTransaction: boolean) {
+    const { db } = session;
+    this.#session = session;
     this.#db = db;
     this.#mapping = mapping;
     this.#savepoint = inTransaction ? db.dialect.savepoint : undefined;
@@ -46,8 +52,20 @@ export class Attempts {
     return refusal;
   }
 
-  applyWhole(change: StagedChange): Promise<AgentError | undefined> {
-    return this.attempt(() => this.#execute(this.#db.dialect.applyStaged(change)));
+  /** `leaving` are the keys of rows that only wait for their deletion. */
+  async applyWhole(change: StagedChange, leaving?: ReadonlySet<string>): Promise<AgentError | undefined> {
+    const apply = (): Promise<void> => applyChange(this.#session, this.#mapping, change);
+    const refusal = await this.attempt(apply);
+    for (const prefersNull of refusal && this.#savepoint ? [true, false] : []) {
+      let isTried = true;
+      const failure = await this.attempt(async () => {
+        isTried = await untangle(this.#session, this.#mapping, change, { leaving, prefersNull });
+        if (isTried) await apply();
+      });
+      if (!isTried) break;
+      if (!failure) return undefined;
+    }
+    return refusal;
   }
 
   /**
@@ -81,7 +99,7 @@ export class Attempts {
       dialect.emptyTemporary?.(staging, columns) ?? [`DELETE FROM ${qualified(dialect, staging)}`],
     );
     const staged = await this.#db.load(staging, columns, rows);
-    await this.#execute(dialect.applyStaged(change));
+    await applyChange(this.#session, this.#mapping, change);
     return staged;
   }
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../../config/model.ts';
-import type { Batches } from '../../data/batch.ts';
+import type { Batches, RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column } from '../../data/columns.ts';
 import type { Dialect } from '../../databases/dialect.ts';
 import { keys, type Checkpoint, type Position, type RejectFile } from '../../state/records.ts';
@@ -17,6 +17,7 @@ import {
   type Form,
   type Reject,
 } from './file.ts';
+import { valuesFor } from './fit.ts';
 import { tooMany } from './unfit.ts';
 import { Versions, watermarkOf } from './versions.ts';
 
@@ -130,6 +131,20 @@ export class RejectLedger {
         reason,
       });
     }
+  }
+
+  /** The values in these columns of the rows that this load, or its long extract, has set aside. */
+  async keysSetAside(columns: Column[], dialect: Dialect): Promise<RowBatch[]> {
+    const { host, scenario } = this.#job;
+    const found: RowBatch[] = [];
+    const ofSlices = this.#files.slices.map((file) => readRejects(host.state, scenario.name, file));
+    for (const rejects of [this.#fresh, ...ofSlices]) {
+      for await (const reject of rejects) {
+        const key = await valuesFor(reject, columns, dialect);
+        if (key) found.push(key);
+      }
+    }
+    return found;
   }
 
   async noteLoaded(rows: Batches): Promise<void> {

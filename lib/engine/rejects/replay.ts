@@ -10,7 +10,9 @@ import { databaseOf } from '../destinations/database-of.ts';
 import { targetOf } from '../destinations/registry.ts';
 import { masking, stamping } from '../destinations/shaping.ts';
 import { TableKeeper } from '../destinations/table-keeper.ts';
-import { isKeyed, mapColumns } from '../destinations/table-mapping.ts';
+import { isKeyed, mapColumns, type Mapping } from '../destinations/table-mapping.ts';
+import { byTableKey } from '../destinations/table-replace.ts';
+import { TableSession } from '../destinations/table-session.ts';
 import type { Content } from '../destinations/target.ts';
 import type { Job } from '../job.ts';
 import { isSameForm, readRejects, type Form, type Reject } from './file.ts';
@@ -33,14 +35,22 @@ export async function replayDelivery(job: Job, delivery: Delivery, counts: Repla
   for (let page; (page = await nextPage(job, delivery)).length > 0;) {
     const rejects = asLoadedNow(page, job, delivery);
     const { form } = rejects[0]!;
-    const plain = { ...job, dataset: withoutSideEffects(job.dataset, form) };
     // With no engine, the rows' columns are not taken for a change at the source.
     const content: Content = {
       shape: shapeOf(form),
       watermarkColumn: form.watermark,
       tokens: {},
     };
-    const newer = new Set(await findNewer(plain, delivery, content, rejects));
+    const plain = { ...job, dataset: withoutSideEffects(job.dataset, form) };
+    const newer = await atTable(plain, delivery, content, async (session, mapping) => {
+      // A replaced table keeps the old version of a refused row if others may refer to it.
+      const keyed = job.dataset.action === 'replace' ? byTableKey(session.db.dialect, mapping) : undefined;
+      if (keyed && (await session.keysTo(mapping.table)).length > 0)
+        plain.dataset = { ...plain.dataset, action: 'merge', keys: keyed.keys };
+      const watermark = watermarkOf(mapping, content.watermarkColumn);
+      const isJudged = isKeyed(job.dataset) && watermark;
+      return new Set(isJudged ? await newerInTable(session.db, mapping, watermark, rejects) : []);
+    });
     const rows = rejects.filter(({ id }) => !gone.has(id) && !newer.has(id)).map(({ cells }) => cells);
     counts.loaded += await targetOf(plain, destination).deliver({
       checkpoint,
@@ -101,12 +111,12 @@ function withoutSideEffects(dataset: Dataset, { keys }: Form): Dataset {
   };
 }
 
-function findNewer(
+function atTable<T>(
   job: Job,
   { destination }: Delivery,
   content: Content,
-  rejects: Reject[],
-): Promise<string[]> {
+  work: (session: TableSession, mapping: Mapping) => Promise<T>,
+): Promise<T> {
   const warn = (message: string): void => job.notify('warning', message, destination.name);
   return job.connections.withDatabase(databaseOf(destination)!, { warn }, async (db) => {
     const keeper = new TableKeeper(db, job, destination.name);
@@ -115,9 +125,7 @@ function findNewer(
       throw terminal(
         `${displayName(keeper.name)} is gone. Load it again with ${resetCommand(job, destination.name)}.`,
       );
-    const mapping = mapColumns(db.dialect, job.dataset, content, table);
-    const watermark = watermarkOf(mapping, content.watermarkColumn);
-    return isKeyed(job.dataset) && watermark ? newerInTable(db, mapping, watermark, rejects) : [];
+    return work(new TableSession(db, job, destination), mapColumns(db.dialect, job.dataset, content, table));
   });
 }
 

@@ -12,6 +12,7 @@ import {
   targetColumns,
   type Mapping,
 } from '../destinations/table-mapping.ts';
+import type { TableSession } from '../destinations/table-session.ts';
 import { Attempts } from './attempts.ts';
 import { tryFit } from './fit.ts';
 import type { RejectLedger } from './ledger.ts';
@@ -25,11 +26,11 @@ export class LenientWriter {
   readonly #attempts: Attempts;
   readonly #keyIndexes: number[];
 
-  constructor(db: Database, mapping: Mapping, ledger: RejectLedger, inTransaction: boolean) {
-    this.#db = db;
+  constructor(session: TableSession, mapping: Mapping, ledger: RejectLedger, inTransaction: boolean) {
+    this.#db = session.db;
     this.#mapping = mapping;
     this.#ledger = ledger;
-    this.#attempts = new Attempts(db, mapping, inTransaction);
+    this.#attempts = new Attempts(session, mapping, inTransaction);
     this.#keyIndexes = keyIndexesOf(mapping);
   }
 
@@ -51,7 +52,11 @@ export class LenientWriter {
 
   /** Applies staged rows, and gives the number that were refused. */
   async apply(change: StagedChange, spare: TableName): Promise<number> {
-    if (!(await this.#attempts.applyWhole(change))) return 0;
+    return (await this.#attempts.applyWhole(change)) ? this.applyInParts(change, spare) : 0;
+  }
+
+  /** The same, for rows that were refused as a whole. */
+  async applyInParts(change: StagedChange, spare: TableName): Promise<number> {
     await this.#ledger.begin(this.#mapping, this.#db.dialect);
     let refused = 0;
     await this.#attempts.applyInParts(

@@ -1,0 +1,60 @@
+import { selectColumns } from '../../data/batch-columns.ts';
+import { terminal } from '../../data/errors.ts';
+import { qualified, type TableName } from '../../databases/dialect.ts';
+import { nameList } from '../../databases/sql.ts';
+import { datasetKey } from '../command-text.ts';
+import { identities } from '../rejects/fit.ts';
+import { keyText } from './key-trail.ts';
+import { hasDuplicates } from './keyed-table.ts';
+import { keyIndexesOf, targetColumns, type Mapping } from './table-mapping.ts';
+import type { TableSession } from './table-session.ts';
+
+/** Throws if a key has two newest rows that differ. A query gives its rows in no order, so neither is the later. */
+export async function refuseTies(
+  { db, setting }: TableSession,
+  mapping: Mapping,
+  staging: TableName,
+): Promise<void> {
+  const { dialect } = db;
+  const { keys, pairs } = mapping;
+  const watermark = mapping.newestBy!.slice(0, -1).filter((name) => !keys.includes(name));
+  if (!(await hasDuplicates(db, staging, [...keys, ...watermark]))) return;
+
+  const columns = targetColumns(mapping);
+  const keyIndexes = keyIndexesOf(mapping);
+  const textsIn = (indexes: number[]): ReturnType<typeof identities> => {
+    const texts = identities(indexes.map((at) => columns[at]!));
+    return (batch) => (indexes.length === 0 ? [] : texts(selectColumns(batch, indexes)));
+  };
+  const keysOf = textsIn(keyIndexes);
+  const watermarksOf = textsIn(watermark.map((name) => columns.findIndex((each) => each.name === name)));
+  const rowsOf = identities(columns);
+  const ignoresCase = keyIndexes.some((at) => columns[at]!.ignoresCase);
+  const newestFirst = watermark
+    .map((name) => dialect.quote(name))
+    .map((name) => `, CASE WHEN ${name} IS NULL THEN 1 ELSE 0 END, ${name} DESC`);
+  const query =
+    `SELECT ${nameList(
+      dialect,
+      columns.map(({ name }) => name),
+    )} FROM ${qualified(dialect, staging)} ` + `ORDER BY ${nameList(dialect, keys)}${newestFirst.join('')}`;
+
+  let newest: { key: string; watermark?: string; row: string } | undefined;
+  for await (const batch of db.read(query, columns)) {
+    const [watermarks, rows] = [watermarksOf(batch), rowsOf(batch)];
+    for (const [at, spelt] of keysOf(batch).entries()) {
+      const key = ignoresCase ? spelt.toLowerCase() : spelt;
+      if (key !== newest?.key) newest = { key, watermark: watermarks[at], row: rows[at]! };
+      if (watermarks[at] !== newest.watermark || rows[at] === newest.row) continue;
+      const named = keyText(
+        keyIndexes.map((index) => pairs[index]!),
+        keyIndexes.map((index) => batch.cell(at, index)),
+      );
+      throw terminal(
+        `Several rows have ${named}${watermark.length > 0 ? ` and the same ${watermark[0]}` : ''}, and they differ, ` +
+          `so all but one would be lost. Set ${datasetKey(setting.scenario.name, setting.dataset.name, 'keys')} ` +
+          "to the columns that identify a row, and make them the table's key.",
+      );
+    }
+  }
+}

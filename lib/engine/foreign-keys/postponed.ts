@@ -1,0 +1,80 @@
+import { createHash } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
+import { RowBatch } from '../../data/batch.ts';
+import { terminal } from '../../data/errors.ts';
+import type { StoredRecord } from '../../state/store.ts';
+import { textsOf } from '../compare/comparable.ts';
+import type { Run, Setting } from '../job.ts';
+import type { Outcomes } from './last-deletes.ts';
+
+/** The keys of rows that are gone from the source, and wait until no row refers to them. */
+export interface Postponed {
+  /** The table's key columns. */
+  columns: string[];
+  /** The blob has the keys in the layout of a batch, and is named by their digest. */
+  blob: string;
+  runId: string;
+  /** The load that found them. While that is the last, later runs delete them too: its file does not come again. */
+  receipt?: string;
+}
+
+const KIND = 'postponed';
+const postponing = new WeakSet<Run>();
+
+/** The caller promises to end the run with `deleteLast`. */
+export function allowPostponing(run: Run): void {
+  postponing.add(run);
+}
+
+export async function deleteLast(run: Run, outcomes: Outcomes): Promise<void> {
+  const records = await listPostponed(run);
+  if (records.length > 0) await (await import('./last-deletes.ts')).deletePostponed(run, records, outcomes);
+}
+
+export function mayPostpone(run: Run | undefined): boolean {
+  return run !== undefined && postponing.has(run);
+}
+
+export async function postpone(
+  { run, dataset }: Setting,
+  destination: string,
+  about: Pick<Postponed, 'columns' | 'receipt'>,
+  keys: Set<string>,
+): Promise<void> {
+  const bytes = Buffer.from(`${[...keys].join('\n')}\n`);
+  const record: Postponed = { ...about, blob: blobName(bytes), runId: run!.record.runId };
+  await run!.lease.writeBlob(record.blob, [bytes]);
+  await run!.lease.write([KIND, dataset.name, destination], record);
+}
+
+export async function isPostponed(
+  { host, scenario, record }: Run,
+  dataset: string,
+  destination: string,
+): Promise<boolean> {
+  return (
+    (await host.state.read<Postponed>(scenario.name, [KIND, dataset, destination]))?.runId === record.runId
+  );
+}
+
+/** Each record's key goes on with its dataset and destination. */
+function listPostponed({ host, scenario }: Run): Promise<StoredRecord<Postponed>[]> {
+  return host.state.list<Postponed>(scenario.name, [KIND]);
+}
+
+export async function keysOf({ host, scenario }: Run, { blob }: Postponed): Promise<string[]> {
+  const bytes = await buffer(host.state.readBlob(scenario.name, blob));
+  if (blobName(bytes) !== blob)
+    throw terminal("The state's list of rows to delete is damaged. Load the dataset again.");
+  return textsOf(new RowBatch(bytes));
+}
+
+export async function sweepPostponed(run: Run): Promise<void> {
+  const kept = new Set((await listPostponed(run)).map(({ value }) => value.blob));
+  for (const name of await run.host.state.listBlobs(run.scenario.name, `${KIND}-`))
+    if (!kept.has(name)) await run.lease.removeBlob(name);
+}
+
+function blobName(bytes: Buffer): string {
+  return `${KIND}-${createHash('sha256').update(bytes).digest('hex')}`;
+}
