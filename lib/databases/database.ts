@@ -15,6 +15,8 @@ export interface Database {
   readonly dialect: Dialect;
   /** Set if the session has TLS. */
   readonly encrypted?: boolean;
+  /** Set while it keeps one of a pooler's few server connections from other sessions. */
+  readonly isPinned?: boolean;
   /** Set where the engine can load files from a bucket by itself. */
   readonly fileCopier?: FileCopier;
 
@@ -120,6 +122,8 @@ export interface Table extends Shape {
   needsOneStatement?: boolean;
   /** The storage engine's name, if it cannot roll back. */
   withoutTransactions?: string;
+  /** Set if a crash of the server empties it, or one of its partitions. */
+  unlogged?: boolean;
 }
 
 export interface OpenOptions {

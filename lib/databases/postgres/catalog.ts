@@ -59,6 +59,7 @@ export async function describeTable(
   const found = await selectJson<{
     name: TableName;
     hasTriggers: boolean;
+    unlogged: boolean;
     hasHeirs: boolean;
     columns: CatalogColumn[];
     indexes: CatalogIndex[];
@@ -67,6 +68,7 @@ export async function describeTable(
     `${lock}SELECT json_build_object(
        'name', json_build_object('schema', c.nspname, 'name', c.relname),
        'hasTriggers', c.relhastriggers,
+       'unlogged', ${isUnlogged('c.oid')},
        'hasHeirs', c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
        'columns', (${tableColumns('c.oid')}),
        'indexes', (${indexesOf('c.oid')}))
@@ -84,6 +86,7 @@ export async function describeTable(
     computed,
     ...(insertOnly.length > 0 && { insertOnly }),
     ...(found.hasHeirs && { hasHeirs: true }),
+    ...(found.unlogged && { unlogged: true }),
     ...(found.hasTriggers && { needsOneStatement: true }),
     ...shapeOf(found.columns, found.indexes, moneyScale),
   };
@@ -108,6 +111,14 @@ export async function findMissing(
 async function selectJson<T>(session: Session, query: string): Promise<T | undefined> {
   const text = (await session.query(query)).rows[0]?.[0];
   return text ? (JSON.parse(text) as T) : undefined;
+}
+
+/** Not by `pg_partition_tree`, which would lock each partition. */
+export function isUnlogged(table: string): string {
+  return `EXISTS (
+    WITH RECURSIVE tree(id) AS (SELECT ${table} UNION ALL SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = id)
+    SELECT FROM tree, LATERAL (SELECT relkind, relpersistence FROM pg_class WHERE oid = id LIMIT 1) part
+    WHERE part.relkind = 'r' AND part.relpersistence = 'u')`;
 }
 
 function textArray(texts: string[]): string {

@@ -1,4 +1,3 @@
-import type { DatabaseDestination } from '../../config/model.ts';
 import type { Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
@@ -13,16 +12,6 @@ import { rowsIn } from './row-count.ts';
 import { asNewTable, designTable, keyingStatements, type Keying } from './table-design.ts';
 import { TableRefit } from './table-refit.ts';
 import type { Content } from './target.ts';
-
-/** A load that failed halfway would leave its rows, and the next would repeat them. */
-export function refuseNoRollback(table: Table | undefined, { name, receipts }: DatabaseDestination): void {
-  if (table?.withoutTransactions === undefined || !receipts) return;
-  throw terminal(
-    `The table ${displayName(table.name)} is ${table.withoutTransactions}, which has no transactions: a load that ` +
-      'fails would leave its rows behind, and the next would repeat them. Convert it to a storage engine that has ' +
-      `them, or accept that with destination.${name}.receipts=false.`,
-  );
-}
 
 /** Finds, creates and alters a dataset's table in one session. */
 export class TableKeeper {

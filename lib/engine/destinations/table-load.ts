@@ -12,13 +12,14 @@ import { Attempts } from '../rejects/attempts.ts';
 import { applyOrNameCulprit } from '../rejects/culprit.ts';
 import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
+import { refuseUnsafeTable } from './durability.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
 import { Ownership } from './ownership.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
 import { rowsIn } from './row-count.ts';
 import { checkHistory } from './table-history.ts';
-import { refuseNoRollback, TableKeeper } from './table-keeper.ts';
+import { TableKeeper } from './table-keeper.ts';
 import {
   isKeyed,
   mapColumns,
@@ -145,7 +146,7 @@ export class TableLoad<T> {
   async #findAndEvolve(): Promise<Table | undefined> {
     const table = await despiteRace(async () => {
       const found = await this.#keeper.find();
-      refuseNoRollback(found, this.#destination);
+      refuseUnsafeTable(found, this.#setting.dataset, this.#destination);
       if (this.#piece.kind !== 'chunk' && !this.#load.replay) {
         const at = { destination: this.#destination, keeper: this.#keeper, table: found };
         this.#ownership = await Ownership.open(this.#session, at, this.#load.checkpoint, this.#load.content);

@@ -11,12 +11,13 @@ import type { DestinationPlan } from '../host.ts';
 import type { Setting } from '../job.ts';
 import { isRefusal } from '../rejects/search.ts';
 import type { Tracked } from '../tracked.ts';
+import { refuseUnsafeTable } from './durability.ts';
 import { runScript, scriptOf } from './hooks.ts';
 import { Ownership } from './ownership.ts';
 import { despiteRace } from './race.ts';
 import { ReceiptRow } from './receipts.ts';
 import { checkHistory } from './table-history.ts';
-import { refuseNoRollback, TableKeeper } from './table-keeper.ts';
+import { TableKeeper } from './table-keeper.ts';
 import { TableLoad, type Piece } from './table-load.ts';
 import { isKeyed, mapColumns, stagingColumns } from './table-mapping.ts';
 import { planTableLoad } from './table-plan.ts';
@@ -59,7 +60,7 @@ export class TableTarget implements Target {
     return this.#withDatabase(async (db, keeper) => {
       const table = await despiteRace(async () => {
         const found = await keeper.find();
-        refuseNoRollback(found, this.#destination);
+        refuseUnsafeTable(found, this.#setting.dataset, this.#destination);
         const session = new TableSession(db, this.#setting, this.#destination);
         await Ownership.open(
           session,

@@ -10,6 +10,7 @@ import { jobOf, nowOf, type Job } from '../job.ts';
 import { applyEdits, readCheckpoint } from '../positions.ts';
 import { findNamed } from '../request.ts';
 import { fixReferencedPositions } from '../run.ts';
+import { isAmong } from '../tables/overrides.ts';
 import { asWorker, LEASE_MS } from '../worker.ts';
 import { readRejects, sweepRejects } from './file.ts';
 import { replayDelivery, type ReplayCounts } from './replay.ts';
@@ -43,7 +44,8 @@ export interface Discarded extends Omit<Place, 'waiting'> {
 export async function showRejects(host: Host, scenario: Scenario, dataset?: string): Promise<WaitingRows[]> {
   const found: WaitingRows[] = [];
   let characters = 0;
-  for (const { name, destinations } of chosen(scenario, dataset)) {
+  for (const { name, destinations, masks } of chosen(scenario, dataset)) {
+    const masked = masks.map(({ column }) => column);
     for (const { name: destination } of destinations) {
       const file = (await readCheckpoint(host, scenario, name, destination))?.rejects;
       if (!file?.waiting) continue;
@@ -55,8 +57,19 @@ export async function showRejects(host: Host, scenario: Scenario, dataset?: stri
       )) {
         if (rows.length >= ROWS_LISTED || characters >= CHARACTERS_LISTED) break;
         const shown = cells.map((cell) => cell && shortened(host.config.redact(cell), CELL_CHARACTERS));
-        const values = Object.fromEntries(form.columns.map((each, at) => [each.name, shown[at]!]));
-        rows.push({ refusedAt, reason, column, values });
+        // A row that was set aside before its mask was set holds clear values, and its reason may quote them.
+        const clear = form.columns.filter(
+          (each) => isAmong(masked, each.name) && !isAmong(form.masked, each.name),
+        );
+        const values = Object.fromEntries(
+          form.columns.map((each, at) => [each.name, clear.includes(each) ? '(masked)' : shown[at]!]),
+        );
+        rows.push({
+          refusedAt,
+          reason: clear.length > 0 ? 'It was refused before its mask was set. A replay tells why.' : reason,
+          column,
+          values,
+        });
         characters += JSON.stringify(rows.at(-1)).length;
       }
       found.push({ dataset: name, destination, waiting: file.waiting, rows });
