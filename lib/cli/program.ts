@@ -208,7 +208,10 @@ function defineState(state: Command, perform: Perform): void {
     .description('set a watermark: the next run loads only rows above it')
     .argument('<scenario>')
     .argument('<dataset>')
-    .argument('<watermark>', 'such as "2026-01-31 23:59:59" or 4711')
+    .argument(
+      '<watermark>',
+      'such as "2026-01-31 23:59:59" or 4711; keep accepts a position that no longer fits',
+    )
     .option(...DESTINATION_OPTION)
     .action(perform(async () => (await handlers()).set));
 

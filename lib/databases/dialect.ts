@@ -70,8 +70,8 @@ export interface Dialect {
   /** For two of its own types that the logical types do not tell apart: whether the first holds more. */
   isWiderType?: (name: string, than: string) => boolean;
   addPrimaryKey(table: TableName, columns: string[]): string;
-  /** `columns` are the table's, for engines that index only the start of a long value. Some have no indexes. */
-  createIndex?(table: TableName, index: Index, columns?: Column[]): string;
+  /** `columns` are the table's. Undefined where the index could not hold all their values. Some engines have no indexes. */
+  createIndex?(table: TableName, index: Index, columns?: Column[]): string | undefined;
   /** Does not fail if the table is missing. */
   dropTable(table: TableName): string;
 
@@ -153,6 +153,8 @@ export interface StagedChange {
   byPrimaryKey?: boolean;
   /** Each key's column in the source and in the target. */
   keyColumns?: { from: Column; to: Column }[];
+  /** The staged keys are all that the source has, so a stored key that the target takes for equal is an old spelling. */
+  byTargetCollation?: boolean;
   /** Columns that take a value in an insert, but not in an update. */
   insertOnly?: string[];
 }

@@ -30,6 +30,7 @@ export async function warnOfScan(
   const column = name && table.columns[indexOfName(table.columns, name)];
   if (!column || leadsAnIndex(table, column.name)) return;
   const fix = dialect.createIndex(table.name, { columns: [column.name], unique: false }, table.columns);
+  if (!fix) return;
   setting.notify(
     'warning',
     `No plain index of ${displayName(table.name)} starts with ${column.name}, so the source is likely to scan ` +

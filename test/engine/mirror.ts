@@ -1,4 +1,4 @@
-import { describe } from 'vitest';
+import { expect } from 'vitest';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import { needsMariaDb, useMariaDb } from '../support/mariadb.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
@@ -13,8 +13,8 @@ export interface Server {
 
 /** Declares the tests of each server in a suite of its own. */
 export function onBothServers(tests: (server: Server, engine: 'PostgreSQL' | 'MariaDB') => void) {
-  describeWith(needsPostgres)('PostgreSQL', () => tests(usePostgres(), 'PostgreSQL'));
-  describeWith(needsMariaDb)('MariaDB', () => tests(useMariaDb(), 'MariaDB'));
+  describeWith([needsPostgres], 'PostgreSQL', () => tests(usePostgres(), 'PostgreSQL'));
+  describeWith([needsMariaDb], 'MariaDB', () => tests(useMariaDb(), 'MariaDB'));
 }
 
 /** A source with these tables and rows, and a copy with these tables. All are copied, by the watermark `n`. */
@@ -34,10 +34,9 @@ export async function mirror(server: Server, tables: string, rows: string, more 
     copy,
     agent,
     rows: (table: string) => rowsIn(copy, table),
-    /** The rows of these tables at each end. */
-    both: async (...names: string[]) => {
+    expectEqual: async (...names: string[]) => {
       const all = (db: typeof copy) => Promise.all(names.map((name) => rowsIn(db, name)));
-      return { copied: await all(copy), wanted: await all(source) };
+      expect(await all(copy)).toEqual(await all(source));
     },
   };
 }

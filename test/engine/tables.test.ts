@@ -98,12 +98,12 @@ describeWith([needsPostgres], 'database destinations', () => {
 
   it.each([0, 5000])('lets the newest of two rows with one key win, %i rows apart', async (gap) => {
     const setup = `${ITEMS.replace(' primary key', '')};
-      insert into items values (4, 'new', '2025-01-06 12:05'), (5, 'first', '2025-01-06');
+      insert into items values (4, 'new', '2025-01-06 12:05'), (5, 'same', '2025-01-06');
       insert into items select 10 + i, repeat('x', 100), '2025-01-01' from generate_series(1, ${gap}) i;
-      insert into items values (4, 'old', '2025-01-06 12:00'), (5, 'last', '2025-01-06')`;
+      insert into items values (4, 'old', '2025-01-06 12:00'), (5, 'same', '2025-01-06')`;
     const { agent, column } = await toTable(setup, { action: 'merge', keys: 'id' });
     await agent.run();
-    expect(await column('select note from items where id < 10 order by id')).toEqual(['new', 'last']);
+    expect(await column('select note from items where id < 10 order by id')).toEqual(['new', 'same']);
   });
 
   it('names a NULL key, a missing key and a value that would be rounded', async () => {

@@ -206,32 +206,50 @@ describeWith([needsPostgres, needsMariaDb], 'a copy that stays true', () => {
     expect(await copy.sql('select changed from items')).toEqual([['2025-01-02']]);
   });
 
-  // The watermark stays, so the table keeps the old spelling just as one that ignores case would.
-  it('keeps such rows however many there are', async () => {
-    const { source, agent, column } = await merged(
+  it('takes none of them for deleted, however many there are', async () => {
+    const { source, copy, agent, column } = await merged(
       `create table items (code text primary key, changed int);
-       insert into items select 'k' || i, i from generate_series(1, 100100) i`,
+       insert into items select 'k' || i, i from generate_series(1, 6000) i`,
+      { deletes: 'hard' },
+    );
+    await copy.sql('create extension citext; create table items (code citext primary key, changed int)');
+    await agent.run();
+    await source.sql(`update items set code = upper(code); delete from items where changed = 1`);
+    expect((await agent.attempt()).loads).toMatchObject([{ status: 'loaded', rowsDeleted: 1 }]);
+    expect(await column(`select count(*) from items where code::text like 'K%'`)).toEqual(['5999']);
+  });
+
+  it('deletes a key that only looks like another', async () => {
+    const { source, agent, column } = await merged(
+      `create table items (code text primary key, changed int); insert into items values ('ann', 1), ('z', 9)`,
       { deletes: 'hard' },
     );
     await agent.run();
-    await source.sql(`update items set code = upper(code); delete from items where changed = 1`);
+    await source.sql(`update items set code = 'Ann' where code = 'ann'`);
     await agent.run();
-    expect(await column('select count(*) from items')).toEqual(['100099']);
+    expect(await column('select code from items order by changed')).toEqual(['Ann', 'z']);
   });
 
   it('deletes rows that are gone, after an empty delta too, and brakes', async () => {
-    const { source, agent, ids } = await merged(rows(10), { deletes: 'hard' });
+    const { source, agent, ids } = await merged(rows(36), { deletes: 'hard' });
     await agent.run();
-    await source.sql('delete from items where id <= 2');
+    await source.sql('delete from items where id <= 10');
     expect((await agent.attempt()).loads).toMatchObject([
-      { status: 'loaded', rowsLoaded: 0, rowsDeleted: 2 },
+      { status: 'loaded', rowsLoaded: 0, rowsDeleted: 10 },
     ]);
-    await source.sql('delete from items where id <= 4');
+    await source.sql('delete from items where id <= 21');
     expect((await agent.failure()).message).toMatch(
-      /^2 of the 8 rows .* deletes.max.percent=20. Nothing was deleted/,
+      /^11 of the 26 rows .* deletes.max.percent=20. Nothing was deleted.*--allow-deletes/,
     );
     expect((await agent.verify({ repair: true })).message).toMatch(/deletes.max.percent/);
-    expect(await ids()).toEqual(range(3, 10));
+    expect(await ids()).toEqual(range(11, 36));
+
+    await agent.run({}, { allowDeletes: true });
+    expect(await ids()).toEqual(range(22, 36));
+    await source.sql('delete from items where id <= 32');
+    await agent.failure();
+    expect(await agent.verify({ repair: true, allowDeletes: true })).toMatchObject({ status: 'repaired' });
+    expect(await ids()).toEqual(range(33, 36));
   });
 
   it('says that it is a deletion which the table refuses, and does not advise max.rejects', async () => {
@@ -280,30 +298,32 @@ describeWith([needsPostgres, needsMariaDb], 'a copy that stays true', () => {
     expect(await column('select id from items where _deleted_at is not null')).toEqual(['2']);
   });
 
-  it('loads a deleted row again that is back with its old watermark, and no other that the table lacks', async () => {
+  it('loads a row that is back with its old watermark, and any other that the table lacks', async () => {
     const { source, copy, agent, column } = await merged(rows(10), { deletes: 'hard', 'load.columns': true });
-    const warns = () => agent.run().then(() => agent.notices().join().includes('no delta brings'));
     await agent.run();
     await source.sql('create table kept as select * from items where id = 1; delete from items where id = 1');
     await agent.run();
-    const stored = await (await agent.host()).host.state.read('s', ['deletes', 'ITEMS', 'db']);
-    expect(stored, 'a later release must give the same digest').toMatchObject({ deleted: ['a4ayc_80_OGd'] });
     await source.sql('insert into items table kept');
     await copy.sql('delete from items where id = 2');
-    expect(await agent.run()).toEqual([1]);
-    expect(await column('select note from items where id <= 2 and _load_id is not null')).toEqual(['note 1']);
-    expect([await warns(), await warns()]).toEqual([true, false]);
+    expect(await agent.run()).toEqual([2]);
+    expect(await column('select note from items where id <= 2 and _load_id is not null order by id')).toEqual(
+      ['note 1', 'note 2'],
+    );
   });
 
-  it('only warns if the table refuses a row that is back', async () => {
+  it('fails if the table refuses a row that is back, unless rows may be refused', async () => {
     const { source, copy, agent, ids } = await merged(rows(10), { deletes: 'hard' });
     await agent.run();
-    await source.sql('create table kept as select * from items where id = 1; delete from items where id = 1');
+    await source.sql(
+      'create table kept as select * from items where id <= 2; delete from items where id <= 2',
+    );
     await agent.run();
     await source.sql('insert into items table kept');
     await copy.sql('alter table items add constraint picky check (id > 1)');
-    expect(await agent.run()).toEqual([0]);
-    expect(agent.notices()).toEqual([expect.stringMatching(/could not be loaded again.*picky/)]);
+    expect((await agent.failure()).message).toMatch(/picky.*max.rejects/);
+    agent.properties += 'scenario.s.items.max.rejects=1\n';
+    expect(await agent.run()).toEqual([1]);
+    expect(agent.notices()).toEqual([expect.stringMatching(/lacks 1 row.*refuses/)]);
     expect(await ids()).toEqual(range(2, 10));
   });
 

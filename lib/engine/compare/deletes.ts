@@ -1,6 +1,5 @@
 import type { Dataset, QuerySource } from '../../config/model.ts';
 import { nextTimes } from '../../config/schedule.ts';
-import { terminal } from '../../data/errors.ts';
 import { ScratchFile } from '../../data/scratch-file.ts';
 import { keys, type DeletesCheck } from '../../state/records.ts';
 import type { Delivery } from '../delivery.ts';
@@ -13,7 +12,7 @@ import { OutOfTime } from '../read-limit.ts';
 import { RowSpool } from '../row-spool.ts';
 import { compare } from './comparison.ts';
 import type { KeyRows } from './differences.ts';
-import { brakeFor, mend } from './mend.ts';
+import { mend } from './mend.ts';
 import { withPairing } from './pairing.ts';
 import { loadMissing } from './returned.ts';
 import { keysOnly, type Pairing } from './sides.ts';
@@ -78,9 +77,11 @@ async function matchKeys(
       (rows.source.length > 0 ? missing : gone).add(batch, row);
     }
 
-    const refusal = brakeFor(pairing, gone.count, found.targetRows);
-    if (refusal !== undefined) throw terminal(refusal);
-    const rowsDeleted = await mend(job, pairing, keeper, sides, { gone, present: missing });
+    const rowsDeleted = await mend(job, pairing, keeper, sides, {
+      gone,
+      present: missing,
+      tableRows: found.targetRows,
+    });
     if (pairing.dataset.deletes?.mode === 'hard') await noteMirrored(job, pairing.destination.name);
     const rowsLoaded = missing.count > 0 ? await loadMissing(job, pairing, keeper, missing) : 0;
     return { rowsDeleted, rowsLoaded };

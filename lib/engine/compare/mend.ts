@@ -16,7 +16,6 @@ import {
   stagedChange,
   stagingColumns,
   targetColumns,
-  withTableSpelling,
   type Mapping,
 } from '../destinations/table-mapping.ts';
 import { fillTable } from '../destinations/table-rows.ts';
@@ -39,6 +38,8 @@ export interface Mending {
   wrong?: RowSpool;
   /** Rows that the source has and the table lacks. Default: `wrong`. */
   present?: RowSpool;
+  /** If set, the brake judges `gone` against it. */
+  tableRows?: number;
   /** If set, a row that the table refuses is left out, and this is called. */
   refused?: () => void;
   /** The table then has every row as the source does, so rejected ones stop waiting. */
@@ -116,13 +117,18 @@ export async function mend(
       pairing.content.shape.primaryKey.join() !== sides.queries.source.keys.join()
     )
       await refuseTies(session, mapping, staging);
-    changes.push({ mapping, change: withTableSpelling(stagedChange(dataset, mapping, staging)) });
+    changes.push({
+      mapping,
+      change: { ...stagedChange(dataset, mapping, staging), byTargetCollation: true },
+    });
   }
 
   if (!dialect.transactionalDdl) await db.begin();
   await session.lock(table.name);
   let rowsGone = 0;
   for await (const batch of without(keysIn(gone, sides), spared)) rowsGone += batch.rowCount;
+  const brake = mending.tableRows === undefined ? undefined : brakeFor(pairing, rowsGone, mending.tableRows);
+  if (brake !== undefined) throw terminal(brake);
   if (rowsGone > 0 && !marks) {
     await refuseOthersRows(job, pairing);
     await removal.remove(keysIn(gone, sides), spared);

@@ -2,6 +2,8 @@ import { selectColumns } from '../../data/batch-columns.ts';
 import { indexOfName } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { ScratchFile } from '../../data/scratch-file.ts';
+import { plural } from '../../data/wording.ts';
+import { displayName } from '../../databases/dialect.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import { keyIndexesOf } from '../destinations/table-mapping.ts';
 import type { Job } from '../job.ts';
@@ -29,12 +31,11 @@ export async function loadMissing(
   keeper: TableKeeper,
   keys: RowSpool,
 ): Promise<number> {
-  const { destination, extract } = pairing;
+  const { extract } = pairing;
   const scratch = new ScratchFile();
   try {
-    const warn = (message: string): void => job.notify('warning', message, destination.name);
     const tests = [
-      await pendingTestOf(extract, { archive: job.run.archive, scratch, warn }),
+      await pendingTestOf(extract, { archive: job.run.archive, scratch }),
       skippedTestOf(pairing),
     ];
     const isLeft: PendingTest = (batch) => {
@@ -102,6 +103,10 @@ export async function loadAgain(
     }
     let refused = 0;
     await mend(job, pairing, keeper, sides, { wrong, refused: mayRefuse ? () => refused++ : undefined });
+    if (refused > 0) {
+      const message = `${displayName(pairing.table.name)} lacks ${plural(refused, 'row')} that it refuses. Each comparison tries again, and \`verify\` lists them.`;
+      job.notify('warning', message, pairing.destination.name);
+    }
     return { loaded: wrong.count - refused, absent };
   } finally {
     scratch.close();

@@ -4,7 +4,6 @@ import type { Database } from '../../databases/database.ts';
 import { ownRows, qualified, type Dialect, type TableName } from '../../databases/dialect.ts';
 import { nameList, rowsDiffer } from '../../databases/sql.ts';
 import { textsOf } from '../compare/comparable.ts';
-import { hasRow } from './row-count.ts';
 import { keyIndexesOf, type Mapping } from './table-mapping.ts';
 
 const KEYS_IN_BATCH = 10_000;
@@ -74,8 +73,9 @@ export async function* without(keys: Iterable<RowBatch>, left: ReadonlySet<strin
   }
 }
 
-export function hasDuplicates(db: Database, table: TableName, columns: string[]): Promise<boolean> {
+export async function hasDuplicates(db: Database, table: TableName, columns: string[]): Promise<boolean> {
   const names = nameList(db.dialect, columns);
-  const query = `SELECT ${names} FROM ${qualified(db.dialect, table)} GROUP BY ${names} HAVING COUNT(*) > 1`;
-  return hasRow(db, query, columns);
+  const repeated = `SELECT ${names} FROM ${qualified(db.dialect, table)} GROUP BY ${names} HAVING COUNT(*) > 1`;
+  const [row] = await db.select(`SELECT COUNT(*) AS n FROM (${repeated}) d`);
+  return Number(row![0]) > 0;
 }

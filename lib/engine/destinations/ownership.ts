@@ -93,9 +93,9 @@ export class Ownership {
       written.columns = [...new Set([...(stored?.columns ?? []), ...names, ...dropped])];
     }
     const isChosen = dataset.action === 'replace' && !dataset.replaceIsImplied;
-    if (table && isOfTables(setting) && !isChosen && (await hasRows(db, table))) {
+    if (table && isOfTables(setting) && !isChosen && (await hasRows(db, table.name))) {
       const receipts = new ReceiptRow(db, setting, keeper.schemaBeside(table), key);
-      const last = destination.receipts ? await receipts.lastLoad() : undefined;
+      const last = destination.receipts ? (await receipts.peek()).loadId : undefined;
       const hasReceipt = last === current.receipt ? last !== undefined : await receipts.hasLoad();
       // Some loads leave no receipt under this key: those with receipts=false, and the chunks of a long extract.
       const mayLackReceipt = !destination.receipts || current.receipt === undefined;

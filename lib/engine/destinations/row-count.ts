@@ -1,5 +1,5 @@
-import type { Database, Table } from '../../databases/database.ts';
-import { ownRows, type TableName } from '../../databases/dialect.ts';
+import type { Database } from '../../databases/database.ts';
+import { ownRows, qualified, type TableName } from '../../databases/dialect.ts';
 import { rowCount } from '../../databases/sql.ts';
 
 export async function rowsIn(db: Database, table: TableName): Promise<number> {
@@ -9,17 +9,12 @@ export async function rowsIn(db: Database, table: TableName): Promise<number> {
   return Number(counted![0]);
 }
 
-/** With a primary key, the first row is found without a scan. */
-export async function hasRows(db: Database, { name, primaryKey }: Table): Promise<boolean> {
-  if (primaryKey.length === 0) return (await rowsIn(db, name)) > 0;
-  return hasRow(db, `SELECT * FROM ${ownRows(db.dialect, name)}`, primaryKey);
+export function hasRows(db: Database, table: TableName): Promise<boolean> {
+  return hasRow(db, table, `SELECT 1 FROM ${ownRows(db.dialect, table)}`);
 }
 
-/** Whether the query gives a row. It is sorted by these of its columns. */
-export async function hasRow(db: Database, query: string, columns: string[]): Promise<boolean> {
-  const orderBy = columns.map((name) => `q.${db.dialect.quote(name)}`);
-  return (
-    (await db.select(db.dialect.selectFrom(query, { columns: orderBy, pick: { orderBy, skip: 0 } }))).length >
-    0
-  );
+/** Whether the query gives a row. Not every engine can select from no table, so it takes any that exists. */
+export async function hasRow(db: Database, table: TableName, query: string): Promise<boolean> {
+  const oneRow = `SELECT COUNT(*) AS n FROM ${qualified(db.dialect, table)} WHERE 1 = 0`;
+  return (await db.select(db.dialect.selectFrom(oneRow, { where: `EXISTS (${query})` }))).length > 0;
 }

@@ -147,12 +147,12 @@ export class TableKeeper {
     this.#setting.notify('warning', message, this.#destination);
   }
 
-  /** A delta brings only the rows that change, so the others would hold NULL for good. */
+  /** A delta brings only the rows that change, so without a reload the others would hold NULL for good. */
   #howToFill({ name }: Column): string {
     const { scenario, dataset } = this.#setting;
     const { action, source } = dataset;
     const isRepairable = action === 'merge' && source.kind === 'query' && source.full !== undefined;
-    if (!isRepairable || source.alwaysFull || isAgentColumn(name)) return '';
+    if (dataset.reconcile || !isRepairable || source.alwaysFull || isAgentColumn(name)) return '';
     const repair = commandText('verify', scenario.name, '--dataset', dataset.name, '--repair');
     return ` Older rows get its value by ${repair}.`;
   }

@@ -162,12 +162,3 @@ export function stagedChange({ action }: Change, mapping: Mapping, staging: Tabl
     insertOnly: mapping.insertOnly,
   };
 }
-
-/** For rows that were compared with all of the source: a key that the table takes for equal has been respelt. */
-export function withTableSpelling(change: StagedChange): StagedChange {
-  const keyColumns = change.keyColumns?.map(({ from, to }) => ({
-    from: { ...from, ignoresCase: from.ignoresCase || to.ignoresCase },
-    to,
-  }));
-  return { ...change, keyColumns };
-}

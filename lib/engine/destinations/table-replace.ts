@@ -21,13 +21,7 @@ import { differIn, hasDuplicates, KeyedTable } from './keyed-table.ts';
 import type { Ownership } from './ownership.ts';
 import { hasRows, rowsIn } from './row-count.ts';
 import { isAgentColumn } from './shaping.ts';
-import {
-  stagedChange,
-  stagingColumns,
-  targetColumns,
-  withTableSpelling,
-  type Mapping,
-} from './table-mapping.ts';
+import { stagedChange, stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
 
 /** The mapping with the table's own key, if the loaded columns hold one. */
@@ -75,7 +69,7 @@ export class Replacement {
     const { table } = this.#replacing;
     if (!this.#keyed) return false;
     return (
-      (await hasRows(this.#session.db, table)) ||
+      (await hasRows(this.#session.db, table.name)) ||
       (await this.#session.keysTo(table.name)).some(isSelfReference)
     );
   }
@@ -92,7 +86,7 @@ export class Replacement {
     const { table, ownership } = this.#replacing;
     const { db } = this.#session;
     // A hook or another load may have left rows in a table that was empty.
-    if (!(await hasRows(db, table))) return;
+    if (!(await hasRows(db, table.name))) return;
     await ownership?.checkReplace(() => rowsIn(db, table.name), { removes: true, changes: true });
     await removeAll(this.#session, table);
   }
@@ -219,7 +213,10 @@ export class Replacement {
       `INSERT INTO ${qualified(db.dialect, changes)} (${nameList(db.dialect, names)}) ` +
         `SELECT ${nameList(db.dialect, names, 's')} FROM ${from}${repeats ? '' : ` WHERE ${isNew} OR ${this.#differs(keyed)}`}`,
     );
-    return withTableSpelling(stagedChange({ action: 'merge', keys: keyed.keys }, keyed, changes));
+    return {
+      ...stagedChange({ action: 'merge', keys: keyed.keys }, keyed, changes),
+      byTargetCollation: true,
+    };
   }
 
   async #changeTable(): Promise<TableName> {

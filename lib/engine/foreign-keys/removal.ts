@@ -122,9 +122,8 @@ export async function removeAll(session: TableSession, table: Table): Promise<vo
   const reaching = foreignKeys.filter((key) => reachesChild(key) && !isSelfReference(key));
   if (reaching.length > 0) await lockRows(session, `${rows} t`);
   for (const key of reaching) {
-    const first = key.referenced[0]!;
-    const query = `SELECT t.${db.dialect.quote(first)} FROM ${rows} t WHERE ${isReferredBy(db.dialect, key)}`;
-    if (!(await readingChild(key, hasRow(db, query, [first])))) continue;
+    const query = `SELECT 1 FROM ${rows} t WHERE ${isReferredBy(db.dialect, key)}`;
+    if (!(await readingChild(key, hasRow(db, table.name, query)))) continue;
     throw terminal(
       `To replace ${displayName(table.name)}, all its rows would be deleted, and the foreign key ${key.name} would ` +
         `reach rows of ${displayName(key.child)} (ON DELETE ${key.onDelete}). Give the table a primary key or a ` +

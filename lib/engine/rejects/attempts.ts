@@ -75,7 +75,7 @@ export class Attempts {
   async applyInParts(change: StagedChange, spare: TableName, refused: Search['refused']): Promise<void> {
     const write = (rows: Batches): Promise<number> =>
       change.action === 'insert'
-        ? this.#db.load(change.target, targetColumns(this.#mapping), rows)
+        ? this.#db.load(change.target, targetColumns(this.#mapping), this.#unnumbered(rows))
         : this.applyAlone({ ...change, staging: spare }, rows);
     const staged = new Segment();
     try {
@@ -118,9 +118,14 @@ export class Attempts {
       .map((name) => `CASE WHEN ${name} IS NULL THEN 0 ELSE 1 END, ${name}`);
     const ordered = `${query} ORDER BY ${nameList(dialect, keys)}, ${age.join(', ')}`;
     for await (const batch of this.#db.read(ordered, columns)) {
-      const keyOfRow = textsOf(selectColumns(batch, keyIndexesOf(this.#mapping)));
+      const keyOfRow = textsOf(selectColumns(batch, keyIndexesOf({ ...this.#mapping, keys })));
       yield batch.filter((row) => keyOfRow[row] !== keyOfRow[row + 1]);
     }
+  }
+
+  async *#unnumbered(rows: Batches): Batches {
+    const { pairs, sequence } = this.#mapping;
+    for await (const batch of rows) yield sequence ? selectColumns(batch, [...pairs.keys()]) : batch;
   }
 
   async #execute(statements: string[]): Promise<void> {
