@@ -1,6 +1,8 @@
 import { writeFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { replayRejects } from '../../lib/engine/rejects/commands.ts';
+import { withKnownTables } from '../../lib/engine/tables/discovery.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import { useSqlServer } from '../support/sqlserver/server.ts';
 import { mirror, onBothServers } from './mirror.ts';
@@ -63,7 +65,7 @@ onBothServers((server, engine) => {
       server,
       shops('on delete set null on update cascade'),
       ROWS,
-      'scenario.s.tables.lookback=off\n',
+      'scenario.s.tables.high.watermark.lookback=off\n',
     );
     await agent.run();
     await source.sql('delete from shop where id = 1; update shop set id = 9 where id = 2');
@@ -158,7 +160,7 @@ onBothServers((server, engine) => {
       `alter table shop drop constraint picky; alter table shop ${engine === 'MariaDB' ? 'modify name varchar(9) not null' : 'alter name type text'}`,
     );
     const { host, scenario } = await agent.host();
-    await (await import('../../lib/engine/rejects/commands.ts')).replayRejects(host, scenario);
+    await replayRejects(host, await withKnownTables(host, scenario));
     await expectEqual('shop', 'item');
   });
 
@@ -170,7 +172,7 @@ onBothServers((server, engine) => {
         ['shop', 'item']
           .map(
             (name) =>
-              `source.${name}.transport=file\nsource.${name}.url=${name}\n` +
+              `file.source.${name}.url=${name}/*.csv\nfile.source.${name}.settle=0\n` +
               datasetKeys(name, { source: name, destinations: 'db', action: 'replace' }),
           )
           .join(''),

@@ -35,8 +35,7 @@ export async function mirror(server: Server, tables: string, rows: string, more 
     agent,
     rows: (table: string) => rowsIn(copy, table),
     expectEqual: async (...names: string[]) => {
-      const all = (db: typeof copy) => Promise.all(names.map((name) => rowsIn(db, name)));
-      expect(await all(copy)).toEqual(await all(source));
+      for (const name of names) expect(await rowsIn(copy, name), name).toEqual(await rowsIn(source, name));
     },
   };
 }
