@@ -156,3 +156,15 @@ describe('a header below three rows of notes', () => {
     }
   });
 });
+
+it.each(['csv', 'jsonl', 'xml', 'xlsx', 'parquet'] as const)(
+  "reads MySQL's elapsed times back from %s",
+  async (name) => {
+    const ofDay = columnsOf({ spent: 'time precision=2' });
+    const targetColumns = [{ ...ofDay[0]!, native: { engine: 'mysql', name: 'time(2)' } as const }];
+    const rows = [['-01:30:00'], ['30:00:00'], ['100:00:00.25'], ['12:00:00']];
+    const file = await write({ name }, targetColumns, rows);
+    expect(await rowsOf(file.name, file.bytes, { targetColumns })).toEqual(rows);
+    await expect(read(file.name, file.bytes, { targetColumns: ofDay })).rejects.toThrow('is not a time');
+  },
+);

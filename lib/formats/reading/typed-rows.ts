@@ -44,7 +44,7 @@ export class TypedRows {
     this.#conventions = conventions;
     this.#reject = reject;
     this.#hidden = (reading.hiddenColumns ?? []).map((name) => ({ name }));
-    this.#contexts = columns.map(({ name, type }, column) => {
+    this.#contexts = columns.map(({ name, type, native }, column) => {
       const inUtc = `${reading.file.name}: the times of column ${name} are taken as UTC.`;
       const losesZeros = `${reading.file.name}: column ${name} holds numbers, so leading zeros are dropped. If they matter, make it a text column.`;
       const isInferred = reading.inferredNumbers?.includes(looseName(name));
@@ -60,6 +60,7 @@ export class TypedRows {
         },
         moment: (text) => conventions.resolve(conventions.momentReadings(text, type.kind), column, type),
         doubles: table.doubles ?? false,
+        elapsedTimes: native?.engine === 'mysql',
         settings: reading.settings,
         assumedUtc: () => table.ours || reading.warn(inUtc),
       };

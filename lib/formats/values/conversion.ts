@@ -33,12 +33,15 @@ export interface ValueContext {
   /** Canonical text of a date, a time or both, or undefined. */
   moment(text: string): string | undefined;
   doubles: boolean;
+  /** The column's times may be negative or over a day, as MySQL's are. */
+  elapsedTimes: boolean;
   settings: FormatSettings;
   /** Called when a time with no zone is taken as UTC, or a zoned one is moved there. */
   assumedUtc(): void;
 }
 
 const NULL_WORDS = new Set(['', 'NULL', 'null', 'Null', '\\N']);
+const ELAPSED_TIME = /^-?\d{2,3}:[0-5]\d:[0-5]\d(?:\.(\d*[1-9]))?$/;
 const TRUTH = new Map([
   ...'t true y yes on 1 wahr vrai'.split(' ').map((word) => [word, 't'] as const),
   ...'f false n no off 0 falsch faux'.split(' ').map((word) => [word, 'f'] as const),
@@ -158,6 +161,8 @@ function toUuid(text: string): string {
 }
 
 function toMoment(text: string, type: TypeOf<'date' | 'time' | 'timestamp'>, context: ValueContext): string {
+  const elapsed = context.elapsedTimes ? ELAPSED_TIME.exec(text) : null;
+  if (elapsed && type.kind === 'time' && (elapsed[1] ?? '').length <= type.precision) return text;
   const moment = parseMoment(context.moment(text) ?? '');
   if (!moment || (type.kind === 'time') === (moment.date !== undefined)) {
     const parameter = newSetting(context.settings, type.kind === 'timestamp' ? 'datetime' : type.kind);
