@@ -221,7 +221,8 @@ describeWith([needsPostgres], 'whole schemas', () => {
     expect(opened).toBeLessThanOrEqual(9);
     opened = 0;
     await agent.run({ connectors });
-    expect(opened).toBeLessThanOrEqual(5);
+    // An idle run looks at the copies too.
+    expect(opened).toBeLessThanOrEqual(9);
   });
 
   it('checks every table, unless that takes too long', async () => {

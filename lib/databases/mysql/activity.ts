@@ -43,7 +43,7 @@ async function ifFresh(db: Asked): Promise<Transactions | undefined> {
   const rows = await db.select(`
     SELECT IF(trx_mysql_thread_id = CONNECTION_ID(), IF(LOCATE('${nonce}', trx_query) > 0, 'fresh', 'stale'), 'other'),
       CAST(trx_mysql_thread_id AS CHAR), CAST(trx_started AS CHAR), IF(trx_rows_modified > 0, 'y', 'n'),
-      IF(@@read_only IN ('1', 'ON'), 'y', 'n')
+      IF(CAST(@@read_only AS CHAR) IN ('1', 'ON'), 'y', 'n')
     FROM information_schema.innodb_trx
     WHERE trx_mysql_thread_id = CONNECTION_ID() OR trx_is_read_only = 0`);
   const own = rows.find(([whose]) => whose === 'fresh');

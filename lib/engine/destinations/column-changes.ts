@@ -26,9 +26,22 @@ export function columnChanges(
     const getsNulls = now ? now.nullable && !was.nullable : dataset.action !== 'update';
     const relax = getsNulls && !current.nullable && !table.primaryKey.includes(current.name);
     const isChosen = dataset.types.some(({ column }) => indexOfName([was], column) === 0);
-    const wider = now && !isChosen ? widerType(dialect, current, was, now) : undefined;
+    const rezoned = now && isRewritten(dataset) ? inNewZone(current, was, now) : undefined;
+    const wider = now && !isChosen ? (rezoned ?? widerType(dialect, current, was, now)) : undefined;
     return relax || wider ? [{ current, wider, relax, indexed: indexed.includes(current.name) }] : [];
   });
+}
+
+/** True if the table's old rows are loaded again when a column changes. */
+function isRewritten({ action, reconcile }: Dataset): boolean {
+  return action === 'replace' || (action === 'merge' && reconcile);
+}
+
+/** Set if the source's column has gained or lost its time zone, and the table's is as the source's was. */
+function inNewZone({ type: own }: Column, { type: was }: Column, { type: now }: Column): Typed | undefined {
+  if (own.kind !== 'timestamp' || was.kind !== 'timestamp' || now.kind !== 'timestamp') return undefined;
+  const follows = own.zoned === was.zoned && was.zoned !== now.zoned;
+  return follows ? { type: { ...now, precision: Math.max(own.precision, now.precision) } } : undefined;
 }
 
 function widerType(dialect: Dialect, current: Column, was: Column, now: Column): Typed | undefined {
