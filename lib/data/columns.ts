@@ -17,7 +17,7 @@ export type LogicalType =
   | { kind: 'binary'; length?: number }
   /** `2026-01-31`; also `0044-03-15 BC`, `infinity`, `-infinity`. */
   | { kind: 'date' }
-  /** `23:59:59.5`: the fraction has no trailing zeros. */
+  /** `23:59:59.5`: the fraction has no trailing zeros. From MySQL, also `-01:30:00` and `100:00:00`. */
   | { kind: 'time'; precision: number }
   /** Date, space, time. A zoned one ends in its offset: `+00` wherever the engine keeps none, or `+05:30`. */
   | { kind: 'timestamp'; precision: number; zoned: boolean }
@@ -48,6 +48,8 @@ export interface Column {
   native?: NativeType;
   /** Set for a source's text whose collation or type takes `ann` and `Ann` for one value. */
   ignoresCase?: boolean;
+  /** With `ignoresCase`: the collation's name, where `native` leaves it out. */
+  collation?: string;
 }
 
 export interface Index {

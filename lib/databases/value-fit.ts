@@ -50,11 +50,14 @@ export function fitValues(batches: Batches, { from, to, dialect, adjusted }: Fit
 
     if (limits.noNulInText && isString && STRING_KINDS.includes(type.kind)) add(nulRules, replaceNul(count));
     const fitPart = (part: LogicalType) => chooseFit({ from: { kind: 'text' }, to: part, limits, count });
+    const elapsedTimes = { from: holdsElapsedTime(source), to: holdsElapsedTime(to[index]!) };
     const fit =
       type.kind === 'other'
         ? dialect.fitOwnType?.(source, to[index]!, fitPart)
-        : chooseFit({ from: source.type, to: type, limits, count });
+        : chooseFit({ from: source.type, to: type, limits, count, elapsedTimes });
     if (fit) add(rules, fit);
+    const jsonFit = type.kind === 'json' ? dialect.fitOwnType?.(source, to[index]!, fitPart) : undefined;
+    if (jsonFit) add(rules, jsonFit);
     const trims =
       limits.noTrailingSpaces || (noTrailingSpacesInChar && isPadded(type) && !isPadded(source.type));
     if (trims && isString && type.kind === 'text') add(rules, trimSpaces(count));
@@ -92,6 +95,11 @@ export function chooseFit(crossing: Crossing): Fit | undefined {
     case 'other':
       return undefined;
   }
+}
+
+/** MySQL's TIME runs from -838:59:59 to 838:59:59. */
+function holdsElapsedTime({ native }: Column): boolean {
+  return native?.engine === 'mysql';
 }
 
 function isPadded(type: LogicalType): boolean {

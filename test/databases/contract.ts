@@ -234,14 +234,18 @@ export function databaseContract(
 
     if (!lacks.includes('keys')) {
       test('a query on one table has its keys, under the names of the result', async () => {
-        const { database, dialect, table, sqlName } = await tableOf([id, label], [['1', 'a']], {
-          keyed: true,
-        });
+        const { database, dialect, table, sqlName } = await tableOf(
+          [id, column('label', { kind: 'text', length: 20 })],
+          [['1', 'a']],
+          {
+            keyed: true,
+          },
+        );
         const quote = (name: string) => dialect.quote(name);
         const indexes = (name: string) =>
           lacks.includes('indexes') ? [] : [{ columns: [name], unique: false }];
         for (const index of indexes('label'))
-          await database.execute(dialect.createIndex!(table.name, index, table.columns));
+          await database.execute(dialect.createIndex!(table.name, index, table.columns)!);
         expect(await database.describeTable(table.name)).toMatchObject({
           primaryKey: ['id'],
           indexes: indexes('label'),

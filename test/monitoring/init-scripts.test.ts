@@ -33,7 +33,7 @@ function statementsFor(dialect: Dialect, kind: EventKind) {
   const columns = eventColumns(kind).map((column, at) => ({ ...column, name: names[at]! }));
   const primaryKey = names.slice(0, 1);
   const create = dialect
-    .createTable(table, { columns, indexed: primaryKey, ...(dialect.keyedAtCreation && { primaryKey }) })
+    .createTable(table, { columns, indexed: primaryKey, primaryKey })
     .replace(' (', ' (\n  ')
     .replace(/, (?=\D)/g, ',\n  ')
     .replace(/\)([^)]*)$/, '\n)$1');

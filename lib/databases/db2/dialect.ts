@@ -1,7 +1,14 @@
 import type { Column } from '../../data/columns.ts';
 import { cutQuery } from '../../sql-text/query-parts.ts';
 import { qualified, type Dialect, type Selection, type TableName } from '../dialect.ts';
-import { columnLister, floatLiteral, lowestWithin, numberLiteral } from '../odbc/dialect-parts.ts';
+import { byTrailingSpaces } from '../key-spelling.ts';
+import {
+  columnLister,
+  fittingIndex,
+  floatLiteral,
+  lowestWithin,
+  numberLiteral,
+} from '../odbc/dialect-parts.ts';
 import {
   createNamedIndex,
   doubleQuoted,
@@ -13,7 +20,7 @@ import {
   SAVEPOINT,
 } from '../sql.ts';
 import { withoutZone } from '../time-text.ts';
-import { BYTES_PER_CHARACTER, MAX_PRECISION, nearestType, SECOND_DECIMALS } from './types.ts';
+import { BYTES_PER_CHARACTER, INDEXED_BYTES, MAX_PRECISION, nearestType, SECOND_DECIMALS } from './types.ts';
 
 const quoting = { quote: doubleQuoted };
 const definitions = columnLister('db2', nearestType);
@@ -40,19 +47,16 @@ export const db2Dialect: Dialect = {
       selection.pick ? ` OFFSET ${selection.pick.skip} ROWS FETCH NEXT 1 ROWS ONLY` : '',
     ),
 
-  createTable: (table, { columns, indexed }) =>
-    `CREATE TABLE ${tableName(table)} (${definitions(columns, indexed)})`,
+  createTable: (table, { columns, primaryKey }) =>
+    `CREATE TABLE ${tableName(table)} (${definitions(columns, primaryKey)})`,
   addColumn: (table, column) => `ALTER TABLE ${tableName(table)} ADD COLUMN ${definitions([column])}`,
   addPrimaryKey: (table, columns) =>
     `ALTER TABLE ${tableName(table)} ADD PRIMARY KEY (${nameList(quoting, columns)})`,
-  createIndex: (table, index, columns) =>
-    createNamedIndex(
-      quoting,
-      table,
-      index,
-      columns,
-      tableName({ ...table, name: indexName(table, index.columns).toUpperCase() }),
-    ),
+  createIndex: (table, wanted, columns) => {
+    const index = fittingIndex(wanted, columns, INDEXED_BYTES);
+    const name = tableName({ ...table, name: indexName(table, wanted.columns).toUpperCase() });
+    return index && createNamedIndex(quoting, table, index, columns, name);
+  },
   dropTable: (table) => unlessMissing(`DROP TABLE ${tableName(table)}`),
 
   // Logged, or a rollback to a savepoint would leave the rows of a load that was refused.
@@ -64,7 +68,7 @@ export const db2Dialect: Dialect = {
       create: `DECLARE GLOBAL TEMPORARY TABLE ${tableName(table)} (${list}) ON COMMIT PRESERVE ROWS`,
     };
   },
-  applyStaged: (change) => standardMerge(quoting, change),
+  applyStaged: (change) => standardMerge(quoting, change, byTrailingSpaces(change)),
   lockTable: (table) => unlessMissing(`LOCK TABLE ${tableName(table)} IN EXCLUSIVE MODE`),
 };
 

@@ -8,7 +8,7 @@ export const BYTES_PER_CHARACTER = 4;
 const MAX_VARYING_BYTES = 32_672;
 const MAX_INLINE_BYTES = 4000;
 /** On the smallest pages an index entry holds 1,024 bytes. */
-const INDEXED_BYTES = 1000;
+export const INDEXED_BYTES = 1000;
 
 export function nearestType(type: LogicalType, indexed: boolean): string {
   switch (type.kind) {

@@ -7,6 +7,8 @@ export type Crossing<Kind = unknown> = Context & { to: TypeOf<Kind> };
 interface Context {
   from: LogicalType;
   limits: ValueLimits;
+  /** Which of the two columns can hold a time that is negative or beyond a day. */
+  elapsedTimes?: { from?: boolean; to?: boolean };
   /** Counts a value that a documented rule has changed. */
   count: (rule: string) => void;
 }

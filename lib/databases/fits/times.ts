@@ -10,9 +10,12 @@ import {
 import { refuse, withGlance, type Crossing, type Fit } from './fit.ts';
 
 const HYPHEN = 0x2d;
+const ZERO = 0x30;
+const COLON = 0x3a;
 const LETTER_C = 0x43;
 const INFINITE = /^-?infinity$/;
 const TIME = /^((?:[01]\d|2[0-3]|24(?=[:.0]+$)):[0-5]\d)(?::([0-5]\d)(?:\.(\d+))?)?$/;
+const ELAPSED_TIME = /^(-?\d{2,3}:[0-5]\d)(?::([0-5]\d)(?:\.(\d+))?)?$/;
 
 export function fitDate({ from, limits }: Crossing): Fit | undefined {
   if (from.kind === 'date') return fitYear(limits);
@@ -25,14 +28,21 @@ export function fitDate({ from, limits }: Crossing): Fit | undefined {
 }
 
 export function fitTime(crossing: Crossing<'time'>): Fit | undefined {
-  const { from, to } = crossing;
-  if (from.kind === 'time' && from.precision <= to.precision) return undefined;
-  return (value) => {
+  const { from, to, elapsedTimes = {} } = crossing;
+  const convert: Fit = (value) => {
     const [, minutes, seconds = '00', decimals = ''] =
-      TIME.exec(value.trim()) ?? refuse('is not a time such as 23:59:59');
+      (elapsedTimes.to ? ELAPSED_TIME : TIME).exec(value.trim()) ??
+      refuse('is not a time of day such as 23:59:59');
     const fraction = fitFraction(decimals.replace(/0+$/, ''), crossing);
     return `${minutes}:${seconds}${fraction && '.'}${fraction}`;
   };
+  if (from.kind !== 'time' || from.precision > to.precision) return convert;
+  if (!elapsedTimes.from || elapsedTimes.to) return undefined;
+  return withGlance((bytes, start, end) => (isBefore24(bytes, start) ? end : -1), convert);
+}
+
+function isBefore24(bytes: Buffer, start: number): boolean {
+  return bytes[start + 2] === COLON && (bytes[start]! - ZERO) * 10 + (bytes[start + 1]! - ZERO) < 24;
 }
 
 /** Between a zoned and a zoneless type, the zoneless reading is that of UTC. */

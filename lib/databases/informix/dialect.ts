@@ -2,7 +2,14 @@ import type { Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { cutQuery } from '../../sql-text/query-parts.ts';
 import { qualified, type Dialect, type Selection, type TableName } from '../dialect.ts';
-import { columnLister, floatLiteral, lowestWithin, numberLiteral } from '../odbc/dialect-parts.ts';
+import { byTrailingSpaces } from '../key-spelling.ts';
+import {
+  columnLister,
+  fittingIndex,
+  floatLiteral,
+  lowestWithin,
+  numberLiteral,
+} from '../odbc/dialect-parts.ts';
 import {
   createNamedIndex,
   doubleQuoted,
@@ -15,6 +22,8 @@ import {
 import { withoutZone } from '../time-text.ts';
 import { BYTES_PER_CHARACTER, lastUnit, MAX_PRECISION, nearestType, SECOND_DECIMALS } from './types.ts';
 
+/** An index entry on the smallest pages holds 390. */
+const INDEXED_BYTES = 380;
 const quoting = { quote: doubleQuoted };
 const definitions = columnLister('informix', nearestType);
 const CLOSING_CLAUSES = /^FOR READ$/;
@@ -35,12 +44,15 @@ export const informixDialect: Dialect = {
   lowest: lowestWithin(MAX_PRECISION),
   selectFrom,
 
-  createTable: (table, { columns, indexed }) =>
-    `CREATE TABLE ${tableName(table)} (${definitions(columns, indexed)}) LOCK MODE ROW`,
+  createTable: (table, { columns, primaryKey }) =>
+    `CREATE TABLE ${tableName(table)} (${definitions(columns, primaryKey)}) LOCK MODE ROW`,
   addColumn: (table, column) => `ALTER TABLE ${tableName(table)} ADD (${definitions([column])})`,
   addPrimaryKey: (table, columns) =>
     `ALTER TABLE ${tableName(table)} ADD CONSTRAINT PRIMARY KEY (${nameList(quoting, columns)})`,
-  createIndex: (table, index, columns) => createNamedIndex(quoting, table, index, columns),
+  createIndex: (table, wanted, columns) => {
+    const index = fittingIndex(wanted, columns, INDEXED_BYTES);
+    return index && createNamedIndex(quoting, table, index, columns);
+  },
   dropTable: (table) => `DROP TABLE IF EXISTS ${tableName(table)}`,
 
   // Logged, or a rollback to a savepoint would leave the rows of a load that was refused.
@@ -48,7 +60,7 @@ export const informixDialect: Dialect = {
     const list = columns.map((column) => `${doubleQuoted(column.name)} ${stagingType(column)}`).join(', ');
     return { table: { name }, create: `CREATE TEMP TABLE ${doubleQuoted(name)} (${list})` };
   },
-  applyStaged: (change) => standardMerge(quoting, change),
+  applyStaged: (change) => standardMerge(quoting, change, byTrailingSpaces(change)),
 };
 
 function selectFrom(query: string, selection: Selection): string {

@@ -2,6 +2,7 @@ import type { Column, Index, Shape } from '../../data/columns.ts';
 import { analyzeQuery } from '../../sql-text/analysis.ts';
 import type { Select, Table } from '../database.ts';
 import type { TableName } from '../dialect.ts';
+import { collationOf } from '../key-spelling.ts';
 import { keysInResult, keysOf, pickTable } from '../table-keys.ts';
 import { quoteText, tableName } from './dialect.ts';
 import type { Session } from './session.ts';
@@ -17,6 +18,7 @@ export async function describeQuery(session: Session, query: string): Promise<Sh
   const table = origin && (await readTable(session, { schema: origin.schema, name: origin.orgTable }));
   const columns = fields.map((field) => ({
     ...resultColumn(field, table),
+    ...caseRule(ownColumn(field, table)),
     nullable: outerJoin || !hasFlag(field, 'notNull'),
   }));
   const keys = keysInResult(table, plainColumns, columns);
@@ -29,9 +31,19 @@ export async function describeQuery(session: Session, query: string): Promise<Sh
 /** The protocol leaves out the members of an ENUM or SET, and does not tell CHAR or a shape from other strings. */
 function resultColumn(field: Field, table: Table | undefined): Column {
   const needsTable = field.columnType === WIRE.string || field.columnType === WIRE.geometry;
-  const isOwn = needsTable && field.orgTable === table?.name.name;
-  const declared = isOwn ? table.columns.find(({ name }) => name === field.orgName)?.native?.name : undefined;
+  const declared = needsTable ? ownColumn(field, table)?.native?.name : undefined;
   return declared ? columnOf(field.name, declared.replace(/ collate \w+$/, ''), true) : columnOfField(field);
+}
+
+function ownColumn(field: Field, table: Table | undefined): Column | undefined {
+  return field.orgTable === table?.name.name
+    ? table.columns.find(({ name }) => name === field.orgName)
+    : undefined;
+}
+
+function caseRule(column: Column | undefined): Pick<Column, 'ignoresCase' | 'collation'> {
+  const collation = column && collationOf(column);
+  return collation?.endsWith('_ci') ? { ignoresCase: true, collation } : {};
 }
 
 export async function findTable(select: Select, wanted: TableName): Promise<FoundTable | undefined> {
@@ -60,9 +72,11 @@ export async function tableColumns(
   name: TableName,
 ): Promise<Pick<Table, 'columns' | 'computed'>> {
   const rows = await select(`SHOW FULL COLUMNS FROM ${tableName(name)}`);
-  const columns = rows.map(([column, type, collation, nullable]) =>
-    columnOf(column!, collation ? `${type} collate ${collation}` : type!, nullable === 'YES'),
-  );
+  const columns = rows
+    .map(([column, type, collation, nullable]) =>
+      columnOf(column!, collation ? `${type} collate ${collation}` : type!, nullable === 'YES'),
+    )
+    .map((column) => ({ ...column, ...caseRule(column) }));
   const computed = rows
     .filter((row) => /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row[6] ?? ''))
     .map((row) => row[0]!);

@@ -8,8 +8,11 @@ import { alterColumn } from './alter.ts';
 import { describeQuery, findTable, readTable } from './catalog.ts';
 import { dialectFor, quote, quoteText } from './dialect.ts';
 import { awaitDurable } from './durability.ts';
+import { isRowTooLarge } from './errors.ts';
+import { exactText } from './exact-text.ts';
 import { Loader, vetRow } from './loader.ts';
 import { RowDecoder } from './row-decoder.ts';
+import { fitBeside } from './row-limits.ts';
 import type { Session } from './session.ts';
 import type { ServerFacts } from './settings.ts';
 import { listTables } from './table-list.ts';
@@ -39,10 +42,11 @@ export class MySqlDatabase implements Database {
   }
 
   read(query: string, columns: Column[], adjusted: AdjustedInRow = () => {}): Batches {
-    return this.#stream(query, adjusted, (fields) => {
+    const batches = this.#stream(query, adjusted, (fields) => {
       if (fields.length === columns.length) return columns;
       throw columnsChanged();
     });
+    return exactText(this.#session, query, columns, batches);
   }
 
   async clock(): Promise<SourceClock> {
@@ -66,7 +70,8 @@ export class MySqlDatabase implements Database {
     return alterColumn(this.#rows, table, change);
   }
 
-  async prepareNewTable({ schema }: TableName, columns: Column[]): Promise<Column[]> {
+  async prepareNewTable(table: TableName, columns: Column[]): Promise<Column[]> {
+    const { schema } = table;
     if (schema !== undefined) {
       // CREATE ... IF NOT EXISTS needs the right to create even when it has nothing to do.
       const query = `SELECT schema_name FROM information_schema.schemata WHERE schema_name = ${quoteText(schema)}`;
@@ -74,11 +79,13 @@ export class MySqlDatabase implements Database {
       if (!exists) await this.execute(`CREATE DATABASE IF NOT EXISTS ${quote(schema)} CHARACTER SET utf8mb4`);
     }
     // Only recent MariaDB has these types.
-    return columns.map((column) =>
+    const portable = columns.map((column) =>
       /^(uuid|inet[46])$/.test(nativeTypeName(column, 'mysql') ?? '')
         ? { ...column, native: undefined }
         : column,
     );
+    const present = columns.length > 0 ? await this.describeTable(table) : undefined;
+    return present ? fitBeside(present.columns, portable) : portable;
   }
 
   /** The server keeps the rows before a refused one, so a load that fails is undone here. */
@@ -101,7 +108,13 @@ export class MySqlDatabase implements Database {
 
   async execute(statement: string): Promise<number> {
     await this.#useOffset(0);
-    return (await this.#session.run(statement)).rows;
+    const { rows } = await this.#session.run(statement).catch(async (error: unknown) => {
+      if (!isRowTooLarge(error) || !/^(CREATE|ALTER) /.test(statement)) throw error;
+      // Strict mode refuses a table whose fullest row would not fit a page. Without it, only such a row is refused.
+      await this.#session.run('SET SESSION innodb_strict_mode = OFF');
+      return this.#session.run(statement);
+    });
+    return rows;
   }
 
   async select(query: string): Promise<Cell[][]> {

@@ -1,19 +1,15 @@
 import type { Column, Index, LogicalType } from '../../data/columns.ts';
-import { qualified, type Dialect, type NewTable, type StagedChange, type TableName } from '../dialect.ts';
-import {
-  belowEveryNumber,
-  nameList,
-  orderedSelect,
-  rowsDiffer,
-  singleQuoted,
-  stagedParts,
-  SAVEPOINT,
-} from '../sql.ts';
+import { qualified, type Dialect, type NewTable, type TableName } from '../dialect.ts';
+import { belowEveryNumber, nameList, orderedSelect, rowsDiffer, singleQuoted, SAVEPOINT } from '../sql.ts';
 import { withoutZone } from '../time-text.ts';
-import { isWiderType, keyLengths, MAX_DIGITS, SECOND_DECIMALS, tableTypes, typeOf } from './types.ts';
+import { applyStaged, newestTable } from './merge.ts';
+import { quote } from './quoting.ts';
+import { keyLengths, tableTypes } from './row-limits.ts';
+import { isWiderType, MAX_DIGITS, SECOND_DECIMALS, typeOf } from './types.ts';
 
 const quoting = { quote };
-const KEY_HASH = '`_agent_key`';
+/** MariaDB takes 32. */
+const MAX_INDEX_COLUMNS = 16;
 const LOCK_WAIT_SECONDS = 31_536_000;
 
 /** `collation` is the one in which new tables keep text: under the usual ones, `a`, `A` and `a ` are one key. */
@@ -35,6 +31,7 @@ export function dialectFor(collation: string): Dialect {
     savepoint: SAVEPOINT,
     undoesFailedStatement: true,
     keyedAtCreation: true,
+    maxIndexes: 63,
     reservedColumns: ['db_row_id', 'db_trx_id', 'db_roll_ptr', 'fts_doc_id'],
     limits: {
       secondDecimals: SECOND_DECIMALS,
@@ -77,9 +74,7 @@ export function dialectFor(collation: string): Dialect {
   };
 }
 
-export function quote(name: string): string {
-  return `\`${name.replaceAll('`', '``')}\``;
-}
+export { quote };
 
 /** Means the same whether or not `sql_mode` has NO_BACKSLASH_ESCAPES. */
 export function quoteText(text: string): string {
@@ -96,24 +91,31 @@ function definition({ name, nullable }: Column, type: string): string {
   return `${quote(name)} ${type} ${nullable ? 'NULL' : 'NOT NULL'}`;
 }
 
-function definitions({ columns, indexed, primaryKey }: NewTable): string {
-  const types = tableTypes(columns, primaryKey ?? indexed);
+function definitions({ columns, primaryKey = [] }: NewTable): string {
+  const types = tableTypes(columns, primaryKey);
   const list = columns.map((column, index) =>
-    definition({ ...column, nullable: column.nullable && !primaryKey?.includes(column.name) }, types[index]!),
+    definition({ ...column, nullable: column.nullable && !primaryKey.includes(column.name) }, types[index]!),
   );
-  if (primaryKey?.length) list.push(`PRIMARY KEY (${nameList(quoting, primaryKey)})`);
+  if (primaryKey.length > 0) list.push(`PRIMARY KEY (${indexParts(primaryKey, columns, types).list})`);
   return list.join(', ');
 }
 
-/** An index of the start of each value cannot be unique: it would refuse values that differ later on. */
+/** An index of the start of each value, or of some columns, cannot be unique: it would refuse rows that differ later on. */
 function createIndex(table: TableName, index: Index, columns: Column[] = []): string {
-  const types = tableTypes(columns, []);
+  const names = index.columns.slice(0, MAX_INDEX_COLUMNS);
+  const { list, isWhole } = indexParts(names, columns, tableTypes(columns, []));
+  const unique = index.unique && isWhole && names.length === index.columns.length;
+  return `ALTER TABLE ${tableName(table)} ADD ${unique ? 'UNIQUE ' : ''}INDEX (${list})`;
+}
+
+function indexParts(names: string[], columns: Column[], types: string[]): { list: string; isWhole: boolean } {
   const lengths = keyLengths(
-    index.columns.map((name) => types[columns.findIndex((each) => each.name === name)] ?? ''),
+    names.map((name) => types[columns.findIndex((each) => each.name === name)] ?? ''),
   );
-  const parts = index.columns.map((name, at) => quote(name) + (lengths[at] ? `(${lengths[at]})` : ''));
-  const unique = index.unique && lengths.every((length) => length === undefined);
-  return `ALTER TABLE ${tableName(table)} ADD ${unique ? 'UNIQUE ' : ''}INDEX (${parts.join(', ')})`;
+  return {
+    list: names.map((name, at) => quote(name) + (lengths[at] ? `(${lengths[at]})` : '')).join(', '),
+    isWhole: lengths.every((length) => length === undefined),
+  };
 }
 
 function literal(value: string, { type }: Pick<Column, 'type'>): string {
@@ -154,51 +156,4 @@ function lowest(type: LogicalType): string {
   if (type.kind === 'float') return type.bits === 32 ? '-3.4028235e+38' : '-1.7976931348623157e+308';
   if (type.kind === 'timestamp') return `0001-01-01 00:00:00${type.zoned ? '+00' : ''}`;
   return '0001-01-01';
-}
-
-/**
- * The newest row of each key goes to a second temporary table, indexed by a hash of the key's bytes. The hash
- * tells apart keys that the target's collation takes for equal, and its index keeps the joins quick where
- * the target has none. (An index added to the staging table would commit the transaction.)
- */
-function applyStaged(change: StagedChange, textOptions: string): string[] {
-  const { target, rows, match, names, values, assignments } = stagedParts(quoting, change);
-  const insertFrom = (table: string) => `INSERT INTO ${target} (${names}) SELECT ${values} FROM ${table} s`;
-  if (change.action === 'insert') return [insertFrom(rows)];
-  if (change.action === 'update' && assignments.length === 0) return [];
-
-  const newest = newestTable(change.staging);
-  const joined = `${target} t JOIN ${newest} s ON ${match} AND s.${KEY_HASH} = ${keyHash(change.keys, 't')}`;
-  const set = assignments.map((assignment) => `t.${assignment}`).join(', ');
-  const update = set ? [`UPDATE ${joined} SET ${set}`] : [];
-  const changes = {
-    delete: [`DELETE t FROM ${joined}`],
-    update,
-    merge: [...update, `DELETE s FROM ${joined}`, insertFrom(newest)],
-  };
-  return [
-    // An attempt that was refused has left it behind.
-    `DROP TEMPORARY TABLE IF EXISTS ${newest}`,
-    `CREATE TEMPORARY TABLE ${newest} (${KEY_HASH} binary(32), INDEX (${KEY_HASH})) ${textOptions} AS ${newestRows(change)}`,
-    ...changes[change.action],
-    `DROP TEMPORARY TABLE ${newest}`,
-  ];
-}
-
-function newestTable(staging: TableName): string {
-  return quote(`${staging.name.slice(0, 57)}_newest`);
-}
-
-function keyHash(keys: string[], alias: string): string {
-  const parts = keys.map((key) => `HEX(CAST(${alias}.${quote(key)} AS BINARY))`);
-  return `UNHEX(SHA2(CONCAT_WS(',', ${parts.join(', ')}), 256))`;
-}
-
-function newestRows({ staging, columns, keys, newestBy }: StagedChange): string {
-  const hash = keyHash(keys, 'n');
-  const hashed = `${hash} AS ${KEY_HASH}, ${nameList(quoting, columns, 'n')}`;
-  if (!newestBy?.length) return `SELECT ${hashed} FROM ${tableName(staging)} n`;
-  const order = newestBy.map((name) => `n.${quote(name)} DESC`).join(', ');
-  const numbered = `SELECT ${hashed}, ROW_NUMBER() OVER (PARTITION BY ${hash} ORDER BY ${order}) AS _agent_place`;
-  return `SELECT ${KEY_HASH}, ${nameList(quoting, columns)} FROM (${numbered} FROM ${tableName(staging)} n) n WHERE _agent_place = 1`;
 }

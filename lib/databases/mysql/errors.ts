@@ -15,6 +15,8 @@ const TRANSIENT = new Set([
   4031,
 ]);
 
+const ROW_TOO_LARGE = 1118;
+
 const LOGIN = { step: 'login', advice: 'Check the user and the password.' } as const;
 const RIGHTS = { step: 'rights', advice: "Grant that right to the agent's user." } as const;
 const STEPS: Record<number, { step: ConnectionStep; advice: string }> = {
@@ -74,10 +76,14 @@ export function isRefusal(error: unknown): boolean {
   return error instanceof AgentError && error.aboutRow && serverErrorNumber(error) !== undefined;
 }
 
+export function isRowTooLarge(error: unknown): boolean {
+  return serverErrorNumber(error) === ROW_TOO_LARGE;
+}
+
 /** Bad values and broken constraints. */
 function breaksRule(error: unknown): boolean {
   const { sqlState = '' } = error as { sqlState?: string };
-  return /^(2[23]|01)/.test(sqlState) || [1366, 3819].includes(serverErrorNumber(error) ?? 0);
+  return /^(2[23]|01)/.test(sqlState) || [ROW_TOO_LARGE, 1366, 3819].includes(serverErrorNumber(error) ?? 0);
 }
 
 /** The row of a statement that the server's message names. */

@@ -14,7 +14,8 @@ export const profile: OdbcProfile = {
   // OPTION=2 counts the rows that an UPDATE matched, not those that it changed.
   keywords: { CHARSET: 'utf8mb4', OPTION: '2', NO_CACHE: '1' },
   setup: [
-    'SET @agent_zone = @@time_zone',
+    // Strict mode refuses a table whose fullest row would not fit a page. Only MariaDB lets every user end it.
+    'SET @agent_zone = @@time_zone /*M! , innodb_strict_mode = OFF */',
     "SET time_zone = '+00:00', sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO')",
   ],
   awaitDurable,

@@ -97,7 +97,7 @@ export class RowDecoder {
       case WIRE.timestamp:
         return (packet, at) => this.#dateTime(packet, at, column);
       case WIRE.time:
-        return (packet, at) => this.#time(packet, at, column);
+        return (packet, at) => this.#time(packet, at);
       case WIRE.bit:
         return (packet, at) => this.#bits(packet, at, column);
       default:
@@ -154,10 +154,16 @@ export class RowDecoder {
   #dateTime(packet: Buffer, at: number, column: Column): number {
     const length = packet[at]!;
     const end = at + 1 + length;
-    const year = length === 0 ? 0 : packet.readUInt16LE(at + 1);
-    if (year === 0 || !isRealDate(year, packet[at + 3]!, packet[at + 4]!)) {
+    if (length === 0) {
       this.#zeroDate(column);
       return end;
+    }
+    const year = packet.readUInt16LE(at + 1);
+    if (year === 0 || !isRealDate(year, packet[at + 3]!, packet[at + 4]!)) {
+      throw this.#refusal(
+        column,
+        `is a day that no calendar has, such as 2023-05-00. Correct it, or select cast(${column.name} as char) in its place`,
+      );
     }
     const start = this.#size;
     this.#digits(year, 4);
@@ -182,26 +188,22 @@ export class RowDecoder {
       throw this.#refusal(column, 'is a zero date, in a key. Correct it, or leave the row out of the query');
     }
     this.#ascii('\\N');
-    this.#adjusted(column.name, 'a zero or impossible date became NULL', this.#rowsRead - 1);
+    this.#adjusted(column.name, 'a zero date became NULL', this.#rowsRead - 1);
   }
 
   /** A length byte, then sign, days (four bytes), hour, minute, second and microseconds. */
-  #time(packet: Buffer, at: number, column: Column): number {
+  #time(packet: Buffer, at: number): number {
     const end = at + 1 + packet[at]!;
-    const days = end === at + 1 ? 0 : packet.readUInt32LE(at + 2);
-    const negative = end > at + 1 && packet[at + 1] === 1;
-    if (!negative && days === 0) this.#clock(packet, at + 6, end);
-    else if (!negative && days === 1 && packet.subarray(at + 6, end).every((byte) => byte === 0)) {
-      this.#ascii('24:00:00');
-    } else {
-      throw this.#refusal(column, `is not a time of day. Select cast(${column.name} as char) in its place`);
-    }
+    const isZero = end === at + 1;
+    if (!isZero && packet[at + 1] === 1) this.#out[this.#size++] = MINUS;
+    this.#clock(packet, at + 6, end, isZero ? 0 : packet.readUInt32LE(at + 2));
     return end;
   }
 
-  #clock(packet: Buffer, at: number, end: number): void {
+  #clock(packet: Buffer, at: number, end: number, days = 0): void {
     if (at >= end) return this.#ascii('00:00:00');
-    this.#digits(packet[at]!, 2);
+    const hours = days * 24 + packet[at]!;
+    this.#digits(hours, hours < 100 ? 2 : 3);
     this.#twoDigitsAfter(COLON, packet[at + 1]!);
     this.#twoDigitsAfter(COLON, packet[at + 2]!);
     const microseconds = at + 3 < end ? packet.readUInt32LE(at + 3) : 0;

@@ -6,14 +6,7 @@ import { BINARY_CHARSET, hasFlag, WIRE, type Field } from './wire.ts';
 export const SECOND_DECIMALS = 6;
 export const MAX_DIGITS = 65;
 const MAX_SCALE = 30;
-const BYTES_PER_CHARACTER = 4;
-/** A row holds 65,535 bytes, not counting TEXT and BLOB; some are kept for the other columns. */
-const ROW_BYTES = 48_000;
-/** InnoDB keeps about 8,000 bytes of a row in its page, and there all of each value of under 256 bytes. */
-const PAGE_BYTES = 7000;
-const POINTER_BYTES = 41;
-/** InnoDB's limit on the columns of one index, less room for a few of fixed size. */
-const KEY_BYTES = 3000;
+export const BYTES_PER_CHARACTER = 4;
 
 const INTEGER_BITS: Record<string, 8 | 16 | 32 | 64> = {
   tinyint: 8,
@@ -182,53 +175,6 @@ function nearestDecimal(precision: number | undefined, scale: number): string {
 
 export function typeOf(column: Pick<Column, 'type' | 'native'>): string {
   return nativeTypeName(column, 'mysql') ?? nearestType(column.type);
-}
-
-/** The most bytes that a value of a string type takes in a row or an index; 0 for the other types. */
-function widthOf(declaration: string): number {
-  if (/^(\w*(text|blob)|json)\b/.test(declaration)) return Infinity;
-  const [, kind, length] = /^(?:var)?(char|binary)\((\d+)\)/.exec(declaration) ?? [];
-  const isNarrow = kind === 'binary' || / collate (latin|ascii)/.test(declaration);
-  return Number(length ?? 0) * (isNarrow ? 1 : BYTES_PER_CHARACTER);
-}
-
-const isBinaryType = (declaration: string): boolean => /^\w*(binary|blob)/.test(declaration);
-
-/** For each column of an index, the length to which it must be cut; undefined where all of it fits. */
-export function keyLengths(declarations: string[]): (number | undefined)[] {
-  const widths = declarations.map(widthOf);
-  const strings = widths.filter((width) => width > 0).sort((a, b) => a - b);
-  let room = KEY_BYTES;
-  while (strings.length > 0 && strings[0]! <= room / strings.length) room -= strings.shift()!;
-  const share = strings.length === 0 ? Infinity : Math.floor(room / strings.length);
-  return declarations.map((declaration, index) => {
-    if (widths[index]! <= share) return undefined;
-    return isBinaryType(declaration) ? share : Math.floor(share / BYTES_PER_CHARACTER);
-  });
-}
-
-/** The types of a new table: its key fits an index, and its widest columns leave the row if that is too long. */
-export function tableTypes(columns: Column[], key: string[]): string[] {
-  const types = columns.map(typeOf);
-  const inKey = columns.flatMap(({ name }, index) => (key.includes(name) ? [index] : []));
-  keyLengths(inKey.map((index) => types[index]!)).forEach((length, position) => {
-    const index = inKey[position]!;
-    if (length !== undefined)
-      types[index] = `${isBinaryType(types[index]!) ? 'varbinary' : 'varchar'}(${length})`;
-  });
-  const moveOut = (limit: number, cost: (width: number) => number) => {
-    const costs = types.map((type, index) => ({ index, bytes: cost(widthOf(type)) }));
-    let total = costs.reduce((sum, { bytes }) => sum + bytes, 0);
-    for (const { index, bytes } of costs.sort((a, b) => b.bytes - a.bytes)) {
-      const saved = bytes - cost(Infinity);
-      if (total <= limit || saved <= 0 || inKey.includes(index)) continue;
-      types[index] = types[index]!.replace(/^\S+/, isBinaryType(types[index]!) ? 'longblob' : 'longtext');
-      total -= saved;
-    }
-  };
-  moveOut(ROW_BYTES, (width) => (width === Infinity ? POINTER_BYTES : width));
-  moveOut(PAGE_BYTES, (width) => (width > 255 ? POINTER_BYTES : width || 8));
-  return types;
 }
 
 const LADDERS = [

@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
@@ -5,6 +6,7 @@ import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import type { ColumnChange, Dialect, TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
 import { rowsOf } from '../results.ts';
+import { RowSecurity } from '../row-security.ts';
 import { formatTimestamp, parseMoment, shiftToUtc } from '../time-text.ts';
 import { Catalog } from './catalog.ts';
 import { Loader } from './loader.ts';
@@ -22,19 +24,27 @@ export class OdbcDatabase implements Database {
   readonly #catalog: Catalog;
   readonly #readOnly: boolean;
   readonly #settings: TransactionSettings | undefined;
+  readonly #rowSecurity: RowSecurity;
   #inTransaction = false;
   #commitsAreDurable = false;
 
-  constructor(session: Session, profile: OdbcProfile, readOnly: boolean, settings?: TransactionSettings) {
+  constructor(
+    session: Session,
+    profile: OdbcProfile,
+    connection: Connection,
+    settings?: TransactionSettings,
+  ) {
     this.dialect = { ...profile.dialect, limits: { ...profile.dialect.limits, noNulInText: true } };
     this.#session = session;
     this.#profile = profile;
     this.#catalog = new Catalog(session, profile);
-    this.#readOnly = readOnly;
+    this.#readOnly = connection.readOnly;
+    this.#rowSecurity = new RowSecurity(connection, this.#catalog.select, profile.securedTables);
     this.#settings = settings;
   }
 
   async describeQuery(query: string): Promise<Shape> {
+    await this.#rowSecurity.checkQuery(query);
     return this.#withSettings(async () =>
       withTableKeys(this, query, await this.#catalog.queryColumns(query)),
     );
@@ -68,8 +78,10 @@ export class OdbcDatabase implements Database {
     return { utc: formatTimestamp(shiftToUtc({ ...moment, offset })), local: formatTimestamp(moment) };
   }
 
-  describeTable(table: TableName): Promise<Table | undefined> {
-    return this.#withSettings(() => this.#catalog.describeTable(table));
+  async describeTable(table: TableName): Promise<Table | undefined> {
+    const found = await this.#withSettings(() => this.#catalog.describeTable(table));
+    if (found) await this.#rowSecurity.checkTable(found.name);
+    return found;
   }
 
   listTables(columns: string[]): Promise<ListedTable[]> {

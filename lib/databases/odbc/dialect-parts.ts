@@ -1,9 +1,13 @@
 /** What the dialects of the engines that are reached only through ODBC have in common. */
-import type { Column, LogicalType } from '../../data/columns.ts';
+import type { Column, Index, LogicalType } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import type { ColumnChange } from '../dialect.ts';
 import { belowEveryNumber, columnDefinition, doubleQuoted, nativeTypeName } from '../sql.ts';
 import { keepsDigits } from '../widening.ts';
+import { isLong } from './types.ts';
+
+/** About the most that a number or a time takes in an index. */
+const FIXED_LENGTH = 17;
 
 type NearestType = (type: LogicalType, indexed: boolean) => string;
 
@@ -27,6 +31,17 @@ export function columnLister(
         return columnDefinition({ quote: doubleQuoted }, column, type);
       })
       .join(', ');
+}
+
+/**
+ * No column is narrowed for an index, so there is none where the lengths of its columns exceed `maxLength`. Nor is one
+ * on text unique: these engines take `a` and `a ` for one value.
+ */
+export function fittingIndex(index: Index, columns: Column[] = [], maxLength: number): Index | undefined {
+  const types = columns.filter(({ name }) => index.columns.includes(name)).map(({ type }) => type);
+  const length = types.reduce((sum, type) => sum + (('length' in type && type.length) || FIXED_LENGTH), 0);
+  if (types.some(isLong) || length > maxLength) return undefined;
+  return { ...index, unique: index.unique && !types.some(({ kind }) => kind === 'text') };
 }
 
 /** Undefined where a value would change or room be lost. Each engine writes numbers and times as text in its own way. */

@@ -21,7 +21,7 @@ export async function open(connection: Connection, { warn }: OpenOptions): Promi
     const settings = await profile.transactionSettings?.(connection, run);
     if (!settings) await runInitSql(connection, run);
     for (const statement of profile.setup) await session.query(statement);
-    return new OdbcDatabase(session, profile, connection.readOnly, settings);
+    return new OdbcDatabase(session, profile, connection, settings);
   } catch (error) {
     await session.close();
     throw error;

@@ -59,6 +59,8 @@ export interface OdbcProfile {
   listTables(db: { select: Select }, columns: string[]): Promise<ListedTable[]>;
   /** Where ODBC's types hide what a table's columns hold. */
   tableColumns?(select: Select, table: TableName): Promise<Pick<Table, 'columns' | 'computed'>>;
+  /** A query of the tables whose rows a policy may hide, as `RowSecurity` takes it. */
+  readonly securedTables?: string;
   /** As `Table.withoutTransactions`. */
   withoutTransactions?(select: Select, table: TableName): Promise<string | undefined>;
   /** As `Table.unlogged`. */

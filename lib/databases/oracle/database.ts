@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
@@ -5,10 +6,12 @@ import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import type { Dialect, TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
 import { clockAt, rowsOf } from '../results.ts';
+import { RowSecurity } from '../row-security.ts';
 import { computedColumns, findTable, tableKeys } from './catalog.ts';
 import { dialectFor, tableName, type ServerFacts } from './dialect.ts';
 import { insertRows, vetRow } from './loader.ts';
 import { checkReadable, readRows } from './reader.ts';
+import { SECURED_TABLES } from './row-security.ts';
 import type { Session } from './session.ts';
 import { listTables } from './table-list.ts';
 import { columnOf, MAX_VARCHAR } from './types.ts';
@@ -21,9 +24,10 @@ export class OracleDatabase implements Database {
   /** The definition of a temporary table outlives the session, so closing runs those of these that nobody has. */
   readonly #drops = new Set<string>();
   readonly #select = (query: string): Promise<Cell[][]> => this.select(query);
+  readonly #rowSecurity: RowSecurity;
   #inTransaction = false;
 
-  constructor(session: Session, facts: ServerFacts, readOnly: boolean) {
+  constructor(session: Session, facts: ServerFacts, connection: Connection) {
     const dialect = dialectFor(facts);
     this.dialect = {
       ...dialect,
@@ -35,12 +39,14 @@ export class OracleDatabase implements Database {
     };
     this.#session = session;
     this.#facts = facts;
-    this.#readOnly = readOnly;
+    this.#readOnly = connection.readOnly;
+    this.#rowSecurity = new RowSecurity(connection, this.#select, SECURED_TABLES);
   }
 
   async describeQuery(query: string): Promise<Shape> {
     const columns = await this.#columnsOf(query);
     columns.forEach(checkReadable);
+    await this.#rowSecurity.checkQuery(query);
     return withTableKeys(this, query, columns);
   }
 
@@ -56,6 +62,7 @@ export class OracleDatabase implements Database {
   async describeTable(table: TableName): Promise<Table | undefined> {
     const name = await findTable(this.#select, table);
     if (name === undefined) return undefined;
+    await this.#rowSecurity.checkTable(name);
     return {
       name,
       columns: await this.#columnsOf(`SELECT * FROM ${tableName(name)}`),

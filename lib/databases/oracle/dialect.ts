@@ -13,7 +13,7 @@ import {
   SAVEPOINT,
 } from '../sql.ts';
 import { keepsDigits } from '../widening.ts';
-import { declaredType, SECOND_DECIMALS } from './types.ts';
+import { bytesInIndex, declaredType, SECOND_DECIMALS } from './types.ts';
 import { fromText, operandText } from './values.ts';
 
 export interface ServerFacts {
@@ -23,6 +23,8 @@ export interface ServerFacts {
 
 const quoting = { quote };
 const MAX_EXPONENT = 125;
+/** With the usual blocks of 8 KB. */
+const INDEX_BYTES = 6398;
 const LOCK_WAIT_SECONDS = 600;
 const NO_SUCH_TABLE = -942;
 const ALREADY_INDEXED = -1408;
@@ -30,11 +32,15 @@ const TEMPORARY_TABLE_IN_USE = -14452;
 
 /** Its SQL runs on Oracle 12.1 and later. */
 export function dialectFor({ unicode, maxNameBytes }: ServerFacts): Dialect {
-  const definition = (column: Column, indexed = false): string => {
+  const definition = (column: Column, indexed = false, inKey = false): string => {
     // Another engine's empty string becomes NULL here.
     const mayBeEmpty = column.native?.engine !== 'oracle' && /^(text|binary|other)$/.test(column.type.kind);
     const nullable = column.nullable || mayBeEmpty;
-    return columnDefinition(quoting, { ...column, nullable }, declaredType(column, { unicode, indexed }));
+    return columnDefinition(
+      quoting,
+      { ...column, nullable },
+      declaredType(column, { unicode, indexed, inKey }),
+    );
   };
   return {
     engine: 'oracle',
@@ -58,13 +64,16 @@ export function dialectFor({ unicode, maxNameBytes }: ServerFacts): Dialect {
       orderedSelect(query, selection) +
       (selection.pick ? ` OFFSET ${selection.pick.skip} ROWS FETCH NEXT 1 ROWS ONLY` : ''),
 
-    createTable: (table, { columns, indexed }) =>
-      `CREATE TABLE ${tableName(table)} (${columns.map((each) => definition(each, indexed.includes(each.name))).join(', ')})`,
+    createTable: (table, { columns, indexed, primaryKey = [] }) =>
+      `CREATE TABLE ${tableName(table)} (${columns.map((each) => definition(each, indexed.includes(each.name), primaryKey.includes(each.name))).join(', ')})`,
     addColumn: (table, column) => `ALTER TABLE ${tableName(table)} ADD (${definition(column)})`,
     alterColumn: (table, change) => alterColumn(table, change, unicode),
     addPrimaryKey: (table, columns) =>
       `ALTER TABLE ${tableName(table)} ADD PRIMARY KEY (${nameList(quoting, columns)})`,
-    createIndex: (table, index, columns) => {
+    createIndex: (table, index, columns = []) => {
+      const parts = columns.filter(({ name }) => index.columns.includes(name));
+      const bytes = parts.reduce((sum, part) => sum + 1 + bytesInIndex(declaredType(part, { unicode })), 0);
+      if (bytes > INDEX_BYTES) return undefined;
       const name = tableName({ ...table, name: indexName(table, index.columns).toUpperCase() });
       return tolerating(ALREADY_INDEXED, createNamedIndex(quoting, table, index, columns, name));
     },

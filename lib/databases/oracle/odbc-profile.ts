@@ -3,6 +3,7 @@ import { SQL } from '../odbc/types.ts';
 import { tableKeys } from './catalog.ts';
 import { dialectFor } from './dialect.ts';
 import { DEFAULTS, DURABLE_COMMITS, EXACT_TEXT } from './settings.ts';
+import { SECURED_TABLES } from './row-security.ts';
 import { listTables } from './table-list.ts';
 import { MAX_PRECISION } from './types.ts';
 import { asText, objectionTo } from './values.ts';
@@ -20,6 +21,7 @@ export const profile: OdbcProfile = {
   clock: `SELECT TO_CHAR(SYSTIMESTAMP, ${FORMAT}), TO_CHAR(SYS_EXTRACT_UTC(SYSTIMESTAMP), ${FORMAT}) FROM dual`,
   searchPath: "SELECT SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA') FROM dual",
   listTables,
+  securedTables: SECURED_TABLES,
   indexes: async (select, table) => (await tableKeys(select, table)).indexes,
 
   // The driver reports a NUMBER with no precision as a float.

@@ -19,7 +19,7 @@ export async function open(connection: Connection, { warn }: OpenOptions): Promi
     const facts = { unicode: false, maxNameBytes: session.version >= FIRST_WITH_LONG_NAMES ? 128 : 30 };
     for await (const rows of session.fetch(CHARACTER_SET, 1))
       facts.unicode = /^(AL32)?UTF8$/.test(String(rows[0]![0]));
-    return new OracleDatabase(session, facts, connection.readOnly);
+    return new OracleDatabase(session, facts, connection);
   } catch (error) {
     await session.close();
     throw error;

@@ -96,6 +96,8 @@ export interface Placement {
   /** False where the database's character set lacks some characters, so that text needs the national one. */
   unicode: boolean;
   indexed?: boolean;
+  /** Only the primary key is worth a narrower type. */
+  inKey?: boolean;
 }
 
 export function declaredType(column: Pick<Column, 'type' | 'native'>, placement: Placement): string {
@@ -116,7 +118,7 @@ function nearestType(type: LogicalType, placement: Placement): string {
       return type.bits === 32 ? 'BINARY_FLOAT' : 'BINARY_DOUBLE';
     case 'binary':
       if (type.length && type.length <= MAX_RAW) return `RAW(${type.length})`;
-      return placement.indexed ? `RAW(${MAX_RAW})` : 'BLOB';
+      return placement.inKey ? `RAW(${MAX_RAW})` : 'BLOB';
     case 'date':
       return 'DATE';
     case 'time':
@@ -134,8 +136,15 @@ function nearestType(type: LogicalType, placement: Placement): string {
 }
 
 /** A VARCHAR2 holds 4,000 bytes whatever its length, and a character may take four. */
-function textType(length: number | undefined, { unicode, indexed }: Placement): string {
-  const size = indexed ? Math.min(length || Infinity, INDEXED_LENGTH) : length;
+function textType(length: number | undefined, { unicode, inKey }: Placement): string {
+  const size = inKey ? Math.min(length || Infinity, INDEXED_LENGTH) : length;
   if (!size || size * 4 > MAX_VARCHAR) return unicode ? 'CLOB' : 'NCLOB';
   return unicode ? `VARCHAR2(${size} CHAR)` : `NVARCHAR2(${size * 2})`;
+}
+
+/** The most that a value of a declared type takes in an index. A NUMBER takes 22 bytes, the other fixed types less. */
+export function bytesInIndex(type: string): number {
+  const [, name, size] = /^(\w*CHAR2?|RAW)\((\d+)/.exec(type) ?? [];
+  if (name === undefined) return /LOB$|^JSON$|^XMLTYPE$/.test(type) ? Infinity : 22;
+  return Math.min(Number(size) * (name === 'RAW' ? 1 : name.startsWith('N') ? 2 : 4), MAX_VARCHAR);
 }

@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/model.ts';
 import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import type { Cell, Column, Shape } from '../../data/columns.ts';
 import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
@@ -8,8 +9,9 @@ import { clockAt, columnsChanged } from '../results.ts';
 import { doubleQuoted } from '../sql.ts';
 import { describeTable, findSchema } from './catalog.ts';
 import { fileCopier } from './copy.ts';
-import { snowflakeDialect } from './dialect.ts';
+import { nameOf, snowflakeDialect } from './dialect.ts';
 import { load } from './load.ts';
+import { refuseRowPolicies } from './row-security.ts';
 import type { Session } from './session.ts';
 import { listTables } from './table-list.ts';
 import { typeOf } from './types.ts';
@@ -22,9 +24,11 @@ export class SnowflakeDatabase implements Database {
   readonly dialect: Dialect = snowflakeDialect;
   readonly fileCopier: FileCopier;
   readonly #session: Session;
+  readonly #connection: Connection;
   #hasStage = false;
 
-  constructor(session: Session) {
+  constructor(session: Session, connection: Connection) {
+    this.#connection = connection;
     this.#session = session;
     this.fileCopier = fileCopier(session);
   }
@@ -39,7 +43,12 @@ export class SnowflakeDatabase implements Database {
         ...typeOf(type, size, column.getScale() ?? undefined),
       };
     });
-    return withTableKeys(this, query, columns);
+    await refuseRowPolicies(this.#session, this.#connection, query);
+    const describer = {
+      dialect: this.dialect,
+      describeTable: (table: TableName) => describeTable(this.#session, table),
+    };
+    return withTableKeys(describer, query, columns);
   }
 
   async *read(query: string, columns: Column[]): Batches {
@@ -57,8 +66,11 @@ export class SnowflakeDatabase implements Database {
     return clockAt(row![0]!);
   }
 
-  describeTable(table: TableName): Promise<Table | undefined> {
-    return describeTable(this.#session, table);
+  async describeTable(table: TableName): Promise<Table | undefined> {
+    const found = await describeTable(this.#session, table);
+    if (found)
+      await refuseRowPolicies(this.#session, this.#connection, `SELECT * FROM ${nameOf(found.name)}`);
+    return found;
   }
 
   listTables(columns: string[]): Promise<ListedTable[]> {

@@ -14,7 +14,7 @@ export async function open(connection: Connection, { warn }: OpenOptions): Promi
   try {
     await session.reports(sessionSettings(options));
     await runInitSql(connection, (statement) => session.reports(statement));
-    return new SnowflakeDatabase(session);
+    return new SnowflakeDatabase(session, connection);
   } catch (error) {
     await session.close();
     throw error;

@@ -1,17 +1,17 @@
 import type { Cell, Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { floatText } from '../../data/float-text.ts';
-
-const HALF_A_CHARACTER = /\p{Surrogate}/u;
+import { wholeCharacters } from '../server-text.ts';
+import { UNDECODABLE } from './code-pages.ts';
 
 /** From what the driver gives to canonical text. `column` tells a `rowversion` from bytes and `real` from `float`. */
 export function cellOf(value: unknown, column: Column | undefined, row: number): Cell {
   if (value === null) return null;
   const type = column?.type;
-  if (typeof value === 'string') {
-    if (type?.kind !== 'text' || !HALF_A_CHARACTER.test(value)) return value;
+  if (typeof value === 'string') return column ? wholeCharacters(value, column, row) : value;
+  if (value === UNDECODABLE) {
     throw terminal(
-      `Column ${column!.name}, row ${row}: the text holds half a character (a lone surrogate), which UTF-8 cannot carry. Mend the value, or cast the column to varbinary.`,
+      `${column ? `Column ${column.name}, row ${row}` : 'A query'}: the text holds bytes that are no character of its code page. Mend the value, or cast the column to nvarchar or varbinary.`,
     );
   }
   if (typeof value === 'boolean') return value ? 't' : 'f';

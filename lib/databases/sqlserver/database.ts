@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/model.ts';
 import { BatchBuilder, type Batches } from '../../data/batch.ts';
 import { type Cell, type Column, indexOfName, type Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
@@ -5,12 +6,14 @@ import type { Database, ListedTable, SourceClock, Table } from '../database.ts';
 import { type Dialect, displayName, type TableName } from '../dialect.ts';
 import { withTableKeys } from '../query-shape.ts';
 import { clockAt, columnsChanged } from '../results.ts';
+import { RowSecurity } from '../row-security.ts';
 import { findTable, resultColumns, tableColumns, tableKeys } from './catalog.ts';
 import { cellOf } from './cells.ts';
 import { nameOf, sqlServerDialect } from './dialect.ts';
 import { FLUSH_LOG } from './durability.ts';
 import { quote, text } from './literals.ts';
 import { load, vetRow } from './load.ts';
+import { SECURED_TABLES } from './row-security.ts';
 import type { Session } from './session.ts';
 import { listTables } from './table-list.ts';
 
@@ -21,14 +24,17 @@ export class SqlServerDatabase implements Database {
   /** The identity column of each table that was described. */
   readonly #identities = new Map<string, string | undefined>();
   readonly #select = (query: string): Promise<Cell[][]> => this.select(query);
+  readonly #rowSecurity: RowSecurity;
   #inTransaction = false;
 
-  constructor(session: Session) {
+  constructor(session: Session, connection: Connection) {
+    this.#rowSecurity = new RowSecurity(connection, this.#select, SECURED_TABLES);
     this.encrypted = session.encrypted;
     this.#session = session;
   }
 
   async describeQuery(query: string): Promise<Shape> {
+    await this.#rowSecurity.checkQuery(query);
     return withTableKeys(this, query, await resultColumns(this.#select, query));
   }
 
@@ -52,6 +58,7 @@ export class SqlServerDatabase implements Database {
   async describeTable(table: TableName): Promise<Table | undefined> {
     const name = await findTable(this.#select, table);
     if (!name) return undefined;
+    await this.#rowSecurity.checkTable(name);
     const { columns, computed, identity } = await tableColumns(this.#select, name);
     if (columns.length === 0) return undefined;
     for (const spelling of [table, name]) this.#identities.set(nameOf(spelling), identity);

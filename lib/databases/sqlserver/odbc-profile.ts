@@ -3,6 +3,7 @@ import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
 import { tableColumns } from './catalog.ts';
 import { objectId, sqlServerDialect } from './dialect.ts';
 import { FLUSH_LOG } from './durability.ts';
+import { SECURED_TABLES } from './row-security.ts';
 import { listTables } from './table-list.ts';
 
 /** The driver's own types. */
@@ -21,6 +22,7 @@ export const profile: OdbcProfile = {
   clock: 'SELECT CONVERT(varchar(40), SYSDATETIME(), 121), CONVERT(varchar(40), SYSUTCDATETIME(), 121)',
   searchPath: "SELECT SCHEMA_NAME(), 'dbo'",
   listTables,
+  securedTables: SECURED_TABLES,
   indexes: async (select, table) =>
     indexesIn(
       await select(

@@ -11,7 +11,7 @@ export async function open(connection: Connection, { warn, hadTls = false }: Ope
     await runInitSql(connection, (statement) => session.run(statement));
     // Last, because receipts need row counts, and without ANSI_WARNINGS long text is cut in silence.
     await session.run('SET NOCOUNT OFF; SET ANSI_WARNINGS ON; SET IMPLICIT_TRANSACTIONS OFF');
-    return new SqlServerDatabase(session);
+    return new SqlServerDatabase(session, connection);
   } catch (error) {
     await session.close();
     throw error;

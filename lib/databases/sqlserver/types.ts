@@ -37,10 +37,14 @@ const PLAIN: Record<string, LogicalType | undefined> = {
   hierarchyid: { kind: 'binary' },
 };
 
-export function typeOf(declared: Declared): Pick<Column, 'type' | 'native'> {
+export function typeOf(declared: Declared): Pick<Column, 'type' | 'native' | 'ignoresCase'> {
   const [type, name] = logicalAndNative(declared);
   const collation = type.kind === 'text' && declared.collation ? ` collate ${declared.collation}` : '';
-  return { type, native: { engine: ENGINE, name: name + collation } };
+  return {
+    type,
+    native: { engine: ENGINE, name: name + collation },
+    ...(/_CI_/i.test(collation) && { ignoresCase: true }),
+  };
 }
 
 function logicalAndNative({ type, maxLength, precision, scale }: Declared): [LogicalType, string] {
@@ -89,16 +93,20 @@ export function codePageCollation({ engine, name }: NativeType): string | undefi
   return engine === ENGINE ? /^(?:text|(?:var)?char\(\w+\)) collate (\w+)$/.exec(name)?.[1] : undefined;
 }
 
+/** What a new column will be part of: the primary key, or another index. */
+export type Use = 'key' | 'index';
+
 /** The type for a new column. A `rowversion` takes no value, so its copy is a number. */
-export function declaredType(column: Column, indexed: boolean): string {
+export function declaredType(column: Column, use?: Use): string {
   const base = baseType(column);
-  return base && base !== 'rowversion' ? column.native!.name : nearestType(column.type, indexed);
+  return base && base !== 'rowversion' ? column.native!.name : nearestType(column.type, use);
 }
 
-/** An index key holds 900 bytes. */
+export const EXACT_COLLATION = 'Latin1_General_100_BIN2';
+/** Of a clustered key. */
 const KEY_BYTES = 900;
 
-function nearestType(type: LogicalType, indexed: boolean): string {
+function nearestType(type: LogicalType, use?: Use): string {
   switch (type.kind) {
     case 'boolean':
       return 'bit';
@@ -111,12 +119,13 @@ function nearestType(type: LogicalType, indexed: boolean): string {
       if (type.precision === undefined) return 'decimal(38,18)';
       const scale = Math.max(type.scale ?? 0, 0);
       const precision = Math.max(type.precision - (type.scale ?? 0), 0) + scale;
-      return precision <= 38 ? `decimal(${precision},${scale})` : textType(undefined, indexed);
+      return precision <= 38 ? `decimal(${precision},${scale})` : textType(undefined, use);
     }
     case 'float':
       return type.bits === 32 ? 'real' : 'float';
     case 'binary': {
-      const length = indexed ? Math.min(type.length ?? KEY_BYTES, KEY_BYTES) : (type.length ?? Infinity);
+      const length =
+        use === 'key' ? Math.min(type.length ?? KEY_BYTES, KEY_BYTES) : (type.length ?? Infinity);
       return `varbinary(${length <= 8000 ? length : 'max'})`;
     }
     case 'date':
@@ -128,16 +137,16 @@ function nearestType(type: LogicalType, indexed: boolean): string {
     case 'uuid':
       return 'uniqueidentifier';
     case 'text':
-      return textType(type.length, indexed);
+      return textType(type.length, use);
     case 'json':
     case 'other':
-      return textType(undefined, indexed);
+      return textType(undefined, use);
   }
 }
 
 /** A character may take two units of `nvarchar`. The usual collations would make one key of `a` and `A`. */
-function textType(length: number | undefined, indexed: boolean): string {
+function textType(length: number | undefined, use?: Use): string {
   const units = (length ?? Infinity) * 2;
-  if (indexed) return `nvarchar(${Math.min(units, KEY_BYTES / 2)}) collate Latin1_General_100_BIN2`;
-  return `nvarchar(${units <= 4000 ? units : 'max'})`;
+  const size = use === 'key' ? Math.min(units, KEY_BYTES / 2) : units <= 4000 ? units : 'max';
+  return `nvarchar(${size})${use ? ` collate ${EXACT_COLLATION}` : ''}`;
 }

@@ -1,7 +1,9 @@
+import type { Collation } from 'tedious/lib/collation.js';
 import { decimalText } from '../../data/decimal-text.ts';
 import { SECONDS_A_DAY } from '../../data/moment.ts';
 import { momentAt, timeOfDay } from '../calendar.ts';
 import { formatDate, formatTimestamp } from '../time-text.ts';
+import { decoded } from './code-pages.ts';
 
 type ReadValue = typeof import('tedious/lib/value-parser.js').readValue;
 
@@ -40,14 +42,32 @@ const EXACT_IN_VARIANT: Record<number, Decode | undefined> = {
   0x7a: money,
 };
 
+/** `varchar` and `char`. */
+const CHARS_IN_VARIANT = [0xa7, 0xaf];
+
 /**
  * The driver turns decimals into floats and times into `Date`s, and has no setting against it. This wraps
  * its value reader so that they come as canonical text, and so a user's query needs no rewriting.
  */
-export function exactly(readValue: ReadValue): ReadValue {
+export function exactly(readValue: ReadValue, readCollation: (bytes: Buffer) => Collation): ReadValue {
   return (bytes, offset, column, options) => {
     const { name } = column.type;
-    if (name === 'Variant') return variant(bytes, offset, readValue(bytes, offset, column, options));
+    if (name === 'Variant') {
+      const read = readValue(bytes, offset, column, options);
+      if (read.value === null || !CHARS_IN_VARIANT.includes(bytes[offset + 4]!))
+        return variant(bytes, offset, read);
+      // The driver looks for the collation after the greatest length, which in truth follows it.
+      const collation = readCollation(bytes.subarray(offset + 6));
+      const chars = Buffer.from(bytes.subarray(offset + 11, read.offset));
+      chars.writeUInt16LE(chars.length - 2);
+      const text = readValue(
+        chars,
+        0,
+        { ...column, type: { ...column.type, name: 'VarChar' }, collation },
+        options,
+      );
+      return { value: decoded(text.value as string, collation), offset: read.offset };
+    }
     const exact = EXACT[name];
     if (!exact) return readValue(bytes, offset, column, options);
     const start = exact.size ? offset : offset + 1;

@@ -1,10 +1,23 @@
 import type { Column } from '../../data/columns.ts';
 import { qualified, type ColumnChange, type Dialect, type StagedChange, type TableName } from '../dialect.ts';
-import { floatLiteral, lowestWithin, numberLiteral, widenedType } from '../odbc/dialect-parts.ts';
+import {
+  fittingIndex,
+  floatLiteral,
+  lowestWithin,
+  numberLiteral,
+  widenedType,
+} from '../odbc/dialect-parts.ts';
 import { createNamedIndex, nameList, nativeTypeName, singleQuoted, stagedParts } from '../sql.ts';
 import { withoutZone } from '../time-text.ts';
 import { quote, selectFrom } from './queries.ts';
-import { MAX_PRECISION, nearestType, SECOND_DECIMALS, UNITS_PER_CHARACTER, varying } from './types.ts';
+import {
+  MAX_INLINE_UNITS,
+  MAX_PRECISION,
+  nearestType,
+  SECOND_DECIMALS,
+  UNITS_PER_CHARACTER,
+  varying,
+} from './types.ts';
 
 const quoting = { quote };
 
@@ -33,12 +46,12 @@ export const sybaseDialect: Dialect = {
   lowest: lowestWithin(MAX_PRECISION),
   selectFrom,
 
-  createTable: (table, { columns, indexed, primaryKey = [] }) => {
+  createTable: (table, { columns, primaryKey = [] }) => {
     const parts = columns.map((column) => {
       const nullable =
         !primaryKey.includes(column.name) &&
         (column.nullable || /^(text|binary|other)$/.test(column.type.kind));
-      return `${quote(column.name)} ${typeOf(column, indexed.includes(column.name))} ${nullable ? 'NULL' : 'NOT NULL'}`;
+      return `${quote(column.name)} ${typeOf(column, primaryKey.includes(column.name))} ${nullable ? 'NULL' : 'NOT NULL'}`;
     });
     if (primaryKey.length > 0) parts.push(`PRIMARY KEY (${nameList(quoting, primaryKey)})`);
     return `CREATE TABLE ${tableName(table)} (${parts.join(', ')}) LOCK DATAROWS`;
@@ -48,7 +61,10 @@ export const sybaseDialect: Dialect = {
   alterColumn,
   addPrimaryKey: (table, columns) =>
     `ALTER TABLE ${tableName(table)} ADD PRIMARY KEY (${nameList(quoting, columns)})`,
-  createIndex: (table, index, columns) => createNamedIndex(quoting, table, index, columns),
+  createIndex: (table, wanted, columns) => {
+    const index = fittingIndex(wanted, columns, MAX_INLINE_UNITS);
+    return index && createNamedIndex(quoting, table, index, columns);
+  },
   dropTable: (table) => `IF ${objectId(table)} IS NOT NULL DROP TABLE ${tableName(table)}`,
 
   temporaryTable: (name, columns) => {

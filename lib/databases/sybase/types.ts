@@ -8,7 +8,7 @@ export const UNITS_PER_CHARACTER = 2;
 /** On the largest pages. The server refuses what its own do not hold. */
 const MAX_VARYING_BYTES = 16_384;
 /** On the smallest pages an index entry holds 600 bytes, and a row under 2,000. */
-const MAX_INLINE_UNITS = 290;
+export const MAX_INLINE_UNITS = 290;
 
 export function nearestType(type: LogicalType, indexed: boolean): string {
   switch (type.kind) {

@@ -215,7 +215,7 @@ export function tableTests(setup: Setup) {
     const table = await create(database, columns, ['k', 'b']);
     for (const names of [['note'], ['w29', 'note', 'k']]) {
       await database.execute(
-        database.dialect.createIndex!(table.name, { columns: names, unique: true }, table.columns),
+        database.dialect.createIndex!(table.name, { columns: names, unique: true }, table.columns)!,
       );
     }
     const row = (end: string) => [

@@ -49,11 +49,10 @@ export function readingTests(setup: Setup) {
     expect(await readAll(database, 'select * from copy')).toEqual(rows);
   });
 
-  test('zero and impossible dates become NULL and are counted, also in a NOT NULL column', async () => {
+  test('zero dates become NULL and are counted, also in a NOT NULL column', async () => {
     const { database, sql } = await setup();
-    await sql(`set sql_mode = 'ALLOW_INVALID_DATES';
-      create table t (id int primary key, d date not null, t datetime);
-      insert into t values (1, '0000-00-00', '0000-00-00 00:00:00'), (2, '2023-00-09', '2023-02-29 01:00:00'),
+    await sql(`create table t (id int primary key, d date not null, t datetime);
+      insert into t values (1, '0000-00-00', '0000-00-00 00:00:00'), (2, '0000-00-00', '0000-00-00'),
         (3, '2024-02-29', null)`);
     const { columns } = await database.describeQuery('select * from t');
     const counted: string[] = [];
@@ -69,8 +68,6 @@ export function readingTests(setup: Setup) {
 
   test.each([
     ['v date primary key', "'0000-00-00'", 'v', /Column v, row 1.*zero date, in a key/],
-    ['v time', "'-01:00:00'", 'v', /Column v, row 1.*cast\(v as char\)/],
-    ['v time', "'838:59:59'", 'v', /not a time of day/],
     ['v bit(9)', '257', 'max(v) as m', /Column m is a computed BIT.*\+ 0/],
   ])('%s holding %s, which has no exact form, is refused', async (definition, value, selected, message) => {
     const { database, sql } = await setup();

@@ -50,6 +50,20 @@ describeWith([needsMariaDb, needsOdbc, needsMariaDbOdbc], 'MariaDB through ODBC'
     expect(await agent.verify()).toMatchObject({ status: 'equal' });
   });
 
+  test('makes a table whose fullest row would not fit a page', async () => {
+    const [source, copy] = [await server.createDatabase(), await server.createDatabase()];
+    const names = Array.from({ length: 250 }, (_, at) => `c${at}`);
+    await source.sql(
+      `create table t (${names.map((name) => `${name} varchar(10) default 'é'`).join()}); insert into t values ()`,
+    );
+    await testAgent(
+      `${source.properties('source')}destination.d.url=odbc:${stringFor(copy.port, copy.name)}\n` +
+        `destination.d.userid=${mariaDbUser}\ndestination.d.password=${mariaDbPassword}\n` +
+        datasetKeys('t', { full: 'select * from t', destinations: 'd' }),
+    ).run();
+    expect(await copy.sql('select * from t')).toEqual(await source.sql('select * from t'));
+  });
+
   test('lists its tables', async () => {
     const { sql, connection, port, name } = await server.createDatabase();
     await sql('create table listed (id int primary key, Changed date)');
@@ -101,7 +115,7 @@ describeWith([needsMariaDb, needsOdbc, needsMariaDbOdbc], 'MariaDB through ODBC'
   ])('the greatest %s is read from a table, and elsewhere is not taken for -1', async (type, value) => {
     expect(await readBy('select v as w from t', type, [value])).toEqual([value]);
     await expect(readBy('select max(v) as w from t', type, [value])).rejects.toThrow(
-      `"${value}" is outside the range`,
+      'column w: a value is outside the range',
     );
   });
 

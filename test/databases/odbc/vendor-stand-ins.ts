@@ -6,6 +6,7 @@ import { OdbcDatabase } from '../../../lib/databases/odbc/database.ts';
 import { loadDriver, type Driver } from '../../../lib/databases/odbc/driver.ts';
 import type { OdbcProfile } from '../../../lib/databases/odbc/profile.ts';
 import { Session } from '../../../lib/databases/odbc/session.ts';
+import { connectionOf } from '../connect.ts';
 import { postgresOdbcDriver } from '../../support/odbc.ts';
 import { postgresPassword, postgresUser } from '../../support/postgres.ts';
 
@@ -26,7 +27,11 @@ export async function openAs(
     `Driver={${postgresOdbcDriver}};Servername=127.0.0.1;Port=${port};Database=${name};` +
     `UID=${postgresUser};PWD=${postgresPassword}`;
   const options = { server: profile.title, connectionString, loginSeconds: 10, querySeconds: 10 };
-  return new OdbcDatabase(await Session.open(driver, options, ''), profile, false);
+  return new OdbcDatabase(
+    await Session.open(driver, options, ''),
+    profile,
+    connectionOf('jdbc:db2://127.0.0.1/none'),
+  );
 }
 
 /** DB2 pads a short schema name with spaces. */

@@ -144,6 +144,23 @@ describe('reading', () => {
 });
 
 describe('writing', () => {
+  test('no column is narrowed for an index, which is left out if it could not hold the values', () => {
+    const columns = [
+      column('long', { kind: 'text' }, false),
+      column('short', { kind: 'text', length: 40 }, false),
+    ];
+    for (const { dialect } of vendors) {
+      const create = (indexed: string[]) => dialect.createTable({ name: 't' }, { columns, indexed });
+      const indexOn = (name: string) =>
+        dialect.createIndex!({ name: 't' }, { columns: [name], unique: true }, columns);
+      expect(create(['long', 'short'])).toBe(create([]));
+      expect([indexOn('long'), indexOn('short')]).toEqual([
+        undefined,
+        expect.stringMatching(/^CREATE INDEX/),
+      ]);
+    }
+  });
+
   test.each<[LogicalType, string[]]>([
     [{ kind: 'integer', bits: 32 }, ['INTEGER', 'BIGINT', 'int NULL']],
     [{ kind: 'decimal', precision: 38, scale: 20 }, ['VARCHAR(41)', 'LVARCHAR(41)', 'numeric(38,20) NULL']],

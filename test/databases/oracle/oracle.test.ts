@@ -27,6 +27,14 @@ async function load(database: Database, rows: Cell[][]) {
 }
 
 describe('values', () => {
+  test('half a character fails the read', async () => {
+    fakeOracle([{ name: 'V', ...varchar }]).committed = [['a\ud800']];
+    const database = await open();
+    await expect(rowsOf(database.read(ALL, (await database.describeQuery(ALL)).columns))).rejects.toThrow(
+      /Column V: .*half a character/,
+    );
+  });
+
   test.each<[string, Omit<FakeColumn, 'name'>, string[]]>([
     ['NUMBER(38,20)', number(38, 20), [`700.${'0'.repeat(20)}`, `123456789012345678.${'0'.repeat(19)}1`]],
     ['NUMBER(18,0)', number(18, 0), ['9007199254740993', '-1', '0']],
@@ -242,9 +250,23 @@ describe('statements', () => {
     [zoned, 'TIMESTAMP(6) WITH TIME ZONE NOT NULL', 'TIMESTAMP(6) WITH LOCAL TIME ZONE NOT NULL'],
   ])('%j, not nullable, becomes %s', (type, plain, indexed = plain) => {
     const columns = [column('A', type, false), column('K', type, false)];
-    expect(dialect.createTable({ name: 'T' }, { columns, indexed: ['K'] })).toBe(
+    expect(dialect.createTable({ name: 'T' }, { columns, indexed: ['K'], primaryKey: ['K'] })).toBe(
       `CREATE TABLE "T" ("A" ${plain}, "K" ${indexed})`,
     );
+  });
+
+  test('no column is narrowed for an index, which is left out if it could not hold the values', () => {
+    const columns = [
+      column('A', { kind: 'text' }),
+      column('B', { kind: 'text', length: 1000 }),
+      column('C', { kind: 'text', length: 1000 }),
+    ];
+    expect(dialect.createTable({ name: 'T' }, { columns, indexed: ['A', 'B'] })).toContain(
+      '"A" CLOB, "B" VARCHAR2(1000 CHAR)',
+    );
+    const isMade = (names: string[]) =>
+      dialect.createIndex!({ name: 'T' }, { columns: names, unique: false }, columns) !== undefined;
+    expect([['A'], ['B'], ['B', 'C']].map(isMade)).toEqual([false, true, false]);
   });
 
   test('a constant keeps every digit, and a DATE column is compared with a DATE', () => {

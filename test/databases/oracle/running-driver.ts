@@ -30,6 +30,9 @@ const SETUP = `
     FROM duckdb_constraints() WHERE constraint_type = 'PRIMARY KEY';
   CREATE VIEW all_cons_columns AS SELECT owner, constraint_name, unnest(names) AS column_name,
     generate_subscripts(names, 1) AS position FROM all_constraints;
+  CREATE TABLE all_policies (object_owner TEXT, object_name TEXT, enable TEXT, sel TEXT);
+  CREATE TABLE all_dependencies (owner TEXT, name TEXT, type TEXT, referenced_owner TEXT, referenced_name TEXT);
+  CREATE TABLE session_privs (privilege TEXT);
   CREATE TABLE all_indexes (owner TEXT, index_name TEXT, table_owner TEXT, table_name TEXT, uniqueness TEXT, index_type TEXT);
   CREATE TABLE all_ind_columns (index_owner TEXT, index_name TEXT, column_name TEXT, column_position INT)`;
 

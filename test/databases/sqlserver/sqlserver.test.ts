@@ -11,7 +11,7 @@ import { sqlServerPassword, sqlServerUser, useSqlServer } from '../../support/sq
 import { ServerError } from '../../support/sqlserver/session.ts';
 import { connect, connectionOf, readAll, seemRemote } from '../connect.ts';
 import { databaseContract } from '../contract.ts';
-import { batchesOf, rowsOf } from '../rows.ts';
+import { batchesOf, column, rowsOf } from '../rows.ts';
 
 const server = useSqlServer();
 const login = (url: string, more?: Partial<Connection>) =>
@@ -66,6 +66,40 @@ describe('values', () => {
     const rows = [...values.map((value) => [value, value]), [null, values[0]!]];
     await load(rows);
     expect(await readAll(database, 'with w as (select * from t) select * from w')).toEqual(rows);
+  });
+
+  async function readBytes(type: string, hex: string) {
+    const { database } = await start(
+      `create table t (v ${type}); insert into t values ('${Buffer.from(hex, 'hex').toString('latin1')}')`,
+    );
+    return (await readAll(database, 'select * from t'))[0]![0];
+  }
+
+  test.each([
+    ['varchar(9)', '80818d8f909de9', '€\x81\x8d\x8f\x90\x9dé'],
+    ['varchar(max)', '80818d8f909de9', '€\x81\x8d\x8f\x90\x9dé'],
+    ['char(2) collate cyrillic_general_ci_as', '98c6', '\x98Ж'],
+    ['varchar(9) collate japanese_ci_as', '938c', '東'],
+    ['varchar(9) collate sql_latin1_general_cp850_ci_as', '81', 'ü'],
+    ['varchar(9) collate latin1_general_100_ci_as_sc_utf8', 'efbbbfefbfbd', '\uFEFF\uFFFD'],
+  ])('a %s of the bytes %s is read as the server reads it', async (type, hex, text) => {
+    expect(await readBytes(type, hex)).toBe(text);
+  });
+
+  test.each([
+    ['varchar(9) collate japanese_ci_as', '4193'],
+    ['varchar(max) collate latin1_general_100_ci_as_sc_utf8', '41e9'],
+  ])('a %s of the bytes %s, which spell no character, is refused', async (type, hex) => {
+    await expect(readBytes(type, hex)).rejects.toThrow(/Column v, row 1: .*no character of its code page/);
+  });
+
+  test('a sql_variant gives a varchar in its own code page, and no half of a character', async () => {
+    const { db, database } = await start(
+      'create table t (v sql_variant); insert into t values (0xa7071904d000000900c698)',
+    );
+    expect(await readAll(database, 'select * from t')).toEqual([['Ж\x98']]);
+    await db.sql('insert into t values (0xe7070904d00034090000d8)');
+    await expect(readAll(database, 'select * from t')).rejects.toThrow(/Column v, row 2: .*half a character/);
   });
 
   test('values that straddle packets are whole', async () => {
@@ -176,6 +210,24 @@ describe('values', () => {
 });
 
 describe('loading', () => {
+  test('no column is narrowed for an index, and none is unique on text from another engine', async () => {
+    const { database, load } = await start();
+    const { dialect } = database;
+    const columns = [
+      column('long', { kind: 'text' }, false),
+      column('short', { kind: 'text', length: 400 }, false),
+    ];
+    await database.execute(dialect.createTable({ name: 't' }, { columns, indexed: ['long', 'short'] }));
+    const table = (await database.describeTable({ name: 't' }))!;
+    const indexOn = (name: string) =>
+      dialect.createIndex!(table.name, { columns: [name], unique: true }, table.columns);
+    expect([indexOn('long'), indexOn('short')]).toEqual([
+      undefined,
+      'CREATE INDEX [ix_short] ON [dbo].[t] ([short])',
+    ]);
+    expect(await load([['x'.repeat(5000), '😀'.repeat(400)]])).toBe(1);
+  });
+
   test('rows go in bulk requests of bounded size', async () => {
     const { db, load } = await start('create table t (v nvarchar(max))');
     const sizes: number[] = [];

@@ -9,6 +9,7 @@ interface Table {
   name: string;
   columns: { name: string; type: string; nullable: boolean }[];
   key: string[];
+  hasPolicy?: boolean;
 }
 
 /** What the sessions of one database share. */
@@ -105,6 +106,9 @@ export class SnowflakeSession {
         ['STAGE_LOCATION', 'URL', folder ? '' : JSON.stringify([url])],
       ]);
     }
+    if (match('explain .*')) return report('operation,objects', this.#plan(sql));
+    if ((parts = match(`alter table (${NAME}) add row access policy .*`)))
+      return ((this.#table(parts[0]).hasPolicy = true), done());
     if (match('select .* from information_schema\\..*')) return this.#list(sql);
     if (match('(create|alter|drop) .*')) return this.#define(sql, match);
     if ((parts = match('(insert|update|delete|merge|truncate) .*')))
@@ -156,6 +160,13 @@ export class SnowflakeSession {
     const rows = (await this.#duck.runAndReadAll(this.#translate(`SELECT * FROM ${staged}`))).getRowObjects();
     if (columns.some(({ name, nullable }) => !nullable && rows.some((row) => row[name] === null)))
       throw new SqlError('100072', 'NULL result in a non-nullable column');
+  }
+
+  /** Only the steps that show a policy. */
+  #plan(sql: string) {
+    return [...this.#account.tables.values()]
+      .filter(({ name, hasPolicy }) => hasPolicy && partsOf(sql).includes(name))
+      .map(({ name }) => ['DynamicSecureView', `"${name} (+ RowAccessPolicy)"`]);
   }
 
   async #list(sql: string) {

@@ -135,7 +135,7 @@ export class SqlServerSession {
     else if ((parts = match(`insert bulk (${NAME}).*`))) this.#bulkTable = parts[0];
     else if (
       match(
-        '|(set |/\\*|declare |exec @|if @result|if object_id\\(n.sys.sp_flush_log|(save|rollback) transaction \\w).*',
+        '|(set |/\\*|declare |exec @|if @result|if object_id\\(n.sys.(?:sp_flush_log|security_policies)|(save|rollback) transaction \\w).*',
       )
     )
       return NOTHING;
@@ -393,7 +393,7 @@ function parseColumn(definition: string) {
 }
 
 function duckColumn({ name, type, nullable }: ResultColumn) {
-  return `${duckName(name)} ${duckType(type)}${nullable ? '' : ' NOT NULL'}`;
+  return `${duckName(name)} ${duckType(type)}${/ collate \w+_ci_/i.test(type) ? ' COLLATE NOCASE' : ''}${nullable ? '' : ' NOT NULL'}`;
 }
 
 /** Name, type, length in bytes, precision, scale, collation and nullability, as the catalog has them. */

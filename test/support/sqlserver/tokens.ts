@@ -9,6 +9,13 @@ export interface ResultColumn {
 }
 
 export const COLLATION = Buffer.from('0904d00034', 'hex');
+/** A test writes the bytes of a `varchar` as Latin-1, whatever its code page. */
+const OTHER_COLLATIONS: Record<string, string> = {
+  cyrillic_general_ci_as: '1904d00000',
+  japanese_ci_as: '1104d00000',
+  latin1_general_100_ci_as_sc_utf8: '0904d02400',
+  sql_latin1_general_cp850_ci_as: '0904d0002a',
+};
 const DAY_NANOS = 86_400_000_000_000n;
 
 /** Little-endian, two's complement. */
@@ -135,7 +142,9 @@ function wireOf({ type, nullable }: ResultColumn): Wire {
       if (/binary|rowversion/.test(base))
         return variable(bytes(0xa5, length), isMax, (value) => Buffer.from(value.bytes));
       const isUnicode = base.startsWith('n');
-      return variable(bytes(isUnicode ? 0xe7 : 0xa7, length, COLLATION), isMax, (value) =>
+      const other = OTHER_COLLATIONS[type.replace(/.* collate /, '')];
+      const collation = other ? Buffer.from(other, 'hex') : COLLATION;
+      return variable(bytes(isUnicode ? 0xe7 : 0xa7, length, collation), isMax, (value) =>
         Buffer.from(value, isUnicode ? 'utf16le' : 'latin1'),
       );
     }

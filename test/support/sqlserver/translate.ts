@@ -64,7 +64,9 @@ export function translate(sql: string) {
     .replace(/^SELECT TOP (\d+)(.*)/is, 'SELECT $2 LIMIT $1')
     .replace(/^UPDATE t SET (.*?) FROM (\S+) t JOIN (.*) s ON /s, 'UPDATE $2 t SET $1 FROM $3 s WHERE ')
     .replace(/^DELETE t FROM (\S+) t JOIN (.*) s ON /s, 'DELETE FROM $1 t USING $2 s WHERE ')
-    .replace(/ collate \w+/gi, '');
+    .replace(/ collate \w+/gi, '')
+    .replace(/\bRTRIM\(([^()]*)\)/g, (call) => hide(call))
+    .replace(/\bLOWER\(([^()]*)\)/g, (call) => hide(call));
   const innermostCast = new RegExp(`\\b(TRY_)?CAST\\(([^()]*?) AS (${TYPE})\\)`, 'i');
   while (innermostCast.test(plain)) {
     plain = plain.replace(innermostCast, (_, tries = '', value, type) => {
