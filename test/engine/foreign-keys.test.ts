@@ -60,6 +60,17 @@ onBothServers((server, engine) => {
     expect(await (await agent.host()).host.state.listBlobs('s', 'postponed')).toEqual([]);
   });
 
+  it('merges a new row that takes the unique value of a deleted one', async () => {
+    const tables = shops('').replace('unique)', 'unique, n int)');
+    const rows = `insert into shop values (1, 'a', 1), (2, 'b', 1); insert into item values (1, 1, 1)`;
+    const { source, agent, expectEqual } = await mirror(server, tables, rows, DELETES);
+    await agent.run();
+    await source.sql(`delete from item; delete from shop;
+      insert into shop values (3, 'a', 2), (4, 'b', 2); insert into item values (1, 3, 2)`);
+    await agent.run();
+    await expectEqual('shop', 'item');
+  });
+
   it('follows a reference that the source changed with no new watermark', async () => {
     const { source, agent, expectEqual } = await mirror(
       server,

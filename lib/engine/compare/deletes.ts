@@ -6,9 +6,11 @@ import type { Delivery } from '../delivery.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import { noteMirrored } from '../destinations/ownership.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
-import { isPostponed } from '../foreign-keys/postponed.ts';
+import { wasObstructed } from '../destinations/untangle.ts';
+import { postponedInRun } from '../foreign-keys/postponed.ts';
 import { nowOf, type Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
+import { runReconciled } from '../reconcile/reconcile.ts';
 import { RowSpool } from '../row-spool.ts';
 import { compare } from './comparison.ts';
 import type { KeyRows } from './differences.ts';
@@ -21,14 +23,30 @@ import { keysOnly, type Pairing } from './sides.ts';
 export async function followDeletes(job: Job, source: QuerySource, deliveries: Delivery[]): Promise<void> {
   for (const delivery of deliveries) {
     const { report, destination } = delivery;
-    if (!['loaded', 'unchanged', 'skipped'].includes(report.status) || !databaseOf(destination)) continue;
+    if (!databaseOf(destination)) continue;
     try {
-      await check(job, source, delivery);
+      if (wasObstructed(job, destination.name) && report.status === 'failed')
+        await deleteFirst(job, source, delivery);
+      if (['loaded', 'unchanged', 'skipped'].includes(report.status)) await check(job, source, delivery);
     } catch (error) {
       if (error instanceof OutOfTime) delivery.reopen();
       else delivery.fail(error, 'destination');
     }
   }
+}
+
+/** A new row may take the unique value of one that is gone. Its load is tried again once that has given way. */
+async function deleteFirst(job: Job, source: QuerySource, delivery: Delivery): Promise<void> {
+  await delivery.settle();
+  const { loaded, backfill } = delivery.checkpoint.value;
+  if (job.dataset.deletes?.mode !== 'hard' || !loaded || backfill) return;
+  const { rowsDeleted } = await withPairing(job, source, delivery, (pairing, keeper) =>
+    matchKeys(job, pairing, keeper, false),
+  );
+  if (rowsDeleted === 0) return;
+  delivery.report.rowsDeleted = rowsDeleted;
+  delivery.reopen();
+  await runReconciled(job, source, [delivery]);
 }
 
 async function check(job: Job, source: QuerySource, delivery: Delivery): Promise<void> {
@@ -44,11 +62,12 @@ async function check(job: Job, source: QuerySource, delivery: Delivery): Promise
     matchKeys(job, pairing, keeper),
   );
   // Deletes that wait for other tables may yet fail, and only a new comparison would try them again.
-  if (dataset.deletes?.schedule && !(await isPostponed(run, dataset.name, destination.name)))
+  if (dataset.deletes?.schedule && (await postponedInRun(job, destination.name)).length === 0)
     await run.lease.write(key, { checkedAt: startedAt.toISOString() } satisfies DeletesCheck);
 
   report.rowsLoaded += rowsLoaded;
-  if (rowsDeleted > 0) report.rowsDeleted = rowsDeleted;
+  // Rows that wait for other tables are found by each comparison of the run.
+  if (rowsDeleted > 0) report.rowsDeleted = Math.max(rowsDeleted, report.rowsDeleted ?? 0);
   if (rowsDeleted + rowsLoaded > 0) delivery.end('loaded');
 }
 
@@ -63,6 +82,7 @@ async function matchKeys(
   job: Job,
   pairing: Pairing,
   keeper: TableKeeper,
+  loads = true,
 ): Promise<{ rowsDeleted: number; rowsLoaded: number }> {
   const scratch = new ScratchFile();
   try {
@@ -83,7 +103,7 @@ async function matchKeys(
       tableRows: found.targetRows,
     });
     if (pairing.dataset.deletes?.mode === 'hard') await noteMirrored(job, pairing.destination.name);
-    const rowsLoaded = missing.count > 0 ? await loadMissing(job, pairing, keeper, missing) : 0;
+    const rowsLoaded = loads && missing.count > 0 ? await loadMissing(job, pairing, keeper, missing) : 0;
     return { rowsDeleted, rowsLoaded };
   } finally {
     scratch.close();

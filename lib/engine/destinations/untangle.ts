@@ -3,7 +3,9 @@ import { appendColumns } from '../../data/batch-columns.ts';
 import type { Batches } from '../../data/batch.ts';
 import type { Cell, Column } from '../../data/columns.ts';
 import { qualified, type StagedChange } from '../../databases/dialect.ts';
+import { postponedInRun } from '../foreign-keys/postponed.ts';
 import { optionalSelfLinks } from '../foreign-keys/removal.ts';
+import type { Setting } from '../job.ts';
 import { batchesOf, differIn, equalIn, KeyedTable } from './keyed-table.ts';
 import { targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
@@ -11,10 +13,18 @@ import type { TableSession } from './table-session.ts';
 // A server that checks each row by itself refuses some changes whose end is sound. These steps get it there.
 
 export interface Untangling {
-  /** The keys of rows that are gone from the source, and wait for their deletion. */
+  /** The keys of rows that are gone from the source, and wait for their deletion. Default: those postponed in this run. */
   leaving?: ReadonlySet<string>;
   /** A check may refuse a made-up value, and some unique indexes take only one NULL. */
   prefersNull: boolean;
+}
+
+/** The destinations at which a dataset's load wanted a unique value that a row outside that load holds. */
+const obstructed = new WeakMap<Setting, Set<string>>();
+
+/** True once after such a load. The row may be one that is gone from the source. */
+export function wasObstructed(setting: Setting, destination: string): boolean {
+  return obstructed.get(setting)?.delete(destination) ?? false;
 }
 
 /** Prepares the table for a change that it has refused. False if there is nothing to try. */
@@ -58,7 +68,11 @@ async function freeValues(
   );
   if (holders.size === 0) return false;
   const changing = await table.keysIn(`${table.joined(change.staging)} WHERE ${differIn(dialect, columns)}`);
-  const keys = [...holders].filter((key) => changing.has(key) || leaving?.has(key));
+  const { setting, destination } = session;
+  const gone = leaving ?? new Set(await postponedInRun(setting, destination.name));
+  const keys = [...holders].filter((key) => changing.has(key) || gone.has(key));
+  if (keys.length < holders.size)
+    obstructed.set(setting, (obstructed.get(setting) ?? new Set<string>()).add(destination.name));
   if (keys.length === 0) return false;
 
   const linking = (await session.keysFrom(table.name)).flatMap((key) => key.columns);

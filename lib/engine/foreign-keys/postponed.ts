@@ -47,14 +47,12 @@ export async function postpone(
   await run!.lease.write([KIND, dataset.name, destination], record);
 }
 
-export async function isPostponed(
-  { host, scenario, record }: Run,
-  dataset: string,
-  destination: string,
-): Promise<boolean> {
-  return (
-    (await host.state.read<Postponed>(scenario.name, [KIND, dataset, destination]))?.runId === record.runId
-  );
+/** The keys that a comparison of this run has left waiting. */
+export async function postponedInRun({ run, dataset }: Setting, destination: string): Promise<string[]> {
+  const record = await run?.host.state.read<Postponed>(run.scenario.name, [KIND, dataset.name, destination]);
+  return record && record.runId === run!.record.runId && dataset.action === 'merge'
+    ? keysOf(run!, record)
+    : [];
 }
 
 /** Each record's key goes on with its dataset and destination. */
