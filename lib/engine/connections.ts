@@ -38,7 +38,7 @@ export class Connections {
     let reusable = false;
     try {
       const result = await work(session.db);
-      reusable = !use.once && this.#open.has(session.db);
+      reusable = !use.once && !session.db.isPinned && this.#open.has(session.db);
       return result;
     } finally {
       if (reusable) this.#idle.push({ connection, session: Promise.resolve(session), expiresAt: expiry() });

@@ -3,8 +3,11 @@ import { qualified } from '../dialect.ts';
 import { indexesIn } from '../odbc/catalog.ts';
 import type { Described } from '../odbc/driver.ts';
 import { valuesList, type OdbcProfile } from '../odbc/profile.ts';
+import { isUnlogged } from './catalog.ts';
 import { postgresDialect as dialect, quoteText } from './dialect.ts';
+import { rowSecurityAdvice } from './errors.ts';
 import { ALLOW_IDLING, lockingStatements } from './locking.ts';
+import { transactionSettings } from './odbc-settings.ts';
 import { listTables } from './table-list.ts';
 
 const PLAIN_TYPES =
@@ -25,12 +28,9 @@ export const profile: OdbcProfile = {
     TextAsLongVarchar: '1',
     LFConversion: '0',
   },
-  setup: [
-    'SET extra_float_digits = 3',
-    "SET IntervalStyle = 'postgres'",
-    'SET standard_conforming_strings = on',
-    'SET array_nulls = on',
-  ],
+  setup: [],
+  transactionSettings,
+  adviceFor,
 
   clock: "SELECT localtimestamp::text, (now() AT TIME ZONE 'UTC')::text",
   searchPath: 'SELECT unnest(current_schemas(true))::text',
@@ -46,6 +46,10 @@ export const profile: OdbcProfile = {
       ),
     ),
 
+  isUnlogged: async (select, table) =>
+    (await select(`SELECT 1 WHERE ${isUnlogged(`${quoteText(qualified(dialect, table))}::regclass::oid`)}`))
+      .length > 0,
+
   typeNames: (query, names) =>
     `SELECT ${names.map((name) => `pg_typeof(coalesce(q.${dialect.quote(name)}, NULL))::text`).join(', ')} ` +
     `FROM (SELECT 1) one LEFT JOIN (\n${query}\n) q ON false`,
@@ -55,6 +59,13 @@ export const profile: OdbcProfile = {
   fetchesLongValuesInBlocks: true,
   manyRows: valuesList,
 };
+
+function adviceFor(message: string, prefix: string): string | undefined {
+  if (message.includes('would be affected by row-level security')) return rowSecurityAdvice(prefix);
+  return message.includes('invalid byte sequence for encoding')
+    ? `If the database's encoding is SQL_ASCII, write ${prefix}.url as jdbc:postgresql://… with a parameter such as encoding=windows-1252.`
+    : undefined;
+}
 
 function logicalType({ columnSize, decimalDigits }: Described, name = ''): LogicalType | undefined {
   const precision =

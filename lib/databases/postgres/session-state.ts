@@ -2,9 +2,10 @@
 import { keySet, lex } from '../../sql-text/lexer.ts';
 import { mayCommit, splitStatements } from '../../sql-text/statements.ts';
 
-const SELF_CONTAINED =
-  keySet(`INSERT UPDATE DELETE MERGE CREATE ALTER DROP TRUNCATE ANALYZE LOCK COMMENT GRANT
-  REVOKE REFRESH BEGIN START SAVEPOINT RELEASE COMMIT END ROLLBACK ABORT`);
+const SELF_CONTAINED = keySet(
+  'INSERT UPDATE DELETE MERGE CREATE ALTER DROP TRUNCATE ANALYZE LOCK COMMENT GRANT REVOKE REFRESH',
+);
+const TRANSACTION_CONTROL = keySet('BEGIN START SAVEPOINT RELEASE COMMIT END ROLLBACK ABORT');
 /** These cannot run in a transaction, or must know of more than one. */
 const BEYOND_A_TRANSACTION = keySet('CONCURRENTLY CHAIN SET_CONFIG');
 const SERVER_OBJECTS = keySet('DATABASE TABLESPACE SYSTEM SUBSCRIPTION');
@@ -25,11 +26,15 @@ export function needsSession(statements: string, inTransaction: boolean): boolea
     if (OWN_STATEMENT.test(words)) return false;
     if (TEMPORARY.test(words)) return !(inTransaction && OWN_TEMPORARY.test(statement));
     return (
-      !SELF_CONTAINED.has(keys[0]) ||
+      !(SELF_CONTAINED.has(keys[0]) || TRANSACTION_CONTROL.has(keys[0])) ||
       SERVER_OBJECTS.has(keys[1]) ||
       keys.some((key) => BEYOND_A_TRANSACTION.has(key))
     );
   });
+}
+
+export function controlsTransaction(statement: string): boolean {
+  return TRANSACTION_CONTROL.has(lex(statement, 'postgres')[0]?.key);
 }
 
 export function mayEndTransaction(statements: string): boolean {
