@@ -1,7 +1,8 @@
 import { mkdir, readdir, realpath } from 'node:fs/promises';
-import { PGlite } from '@electric-sql/pglite';
+import type { PGlite } from '@electric-sql/pglite';
 import { AgentError, messageOf, terminal } from '../../data/errors.ts';
 import { quoteText } from './dialect.ts';
+import { startDurably } from './embedded-durability.ts';
 import { lockFolder } from './folder-lock.ts';
 
 type Settings = { name: string; setting: string }[];
@@ -76,10 +77,11 @@ async function start(folder: string) {
   );
   try {
     const names = await readdir(folder);
-    if (!names.includes('PG_VERSION') && names.some((name) => !/^\.|\.lock$/.test(name))) {
+    const isNew = !names.includes('PG_VERSION');
+    if (isNew && names.some((name) => !/^\.|\.lock$/.test(name))) {
       throw terminal(`${folder} holds files, but no embedded database. Name an empty or new folder.`);
     }
-    const database = await PGlite.create(folder);
+    const database = await startDurably(folder, isNew);
     return { database, defaults: await settingsOf(database), unlock };
   } catch (error) {
     await unlock();
