@@ -1,8 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import fs, { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { Connection } from '../../lib/config/model.ts';
 import type { Database } from '../../lib/databases/database.ts';
 import { openDatabase } from '../../lib/databases/registry.ts';
@@ -37,6 +38,18 @@ describe('embedded PostgreSQL', () => {
   let keepsItRunning: Database;
   beforeAll(async () => void (keepsItRunning = await openDatabase(connection(), { warn: () => {} })));
   afterAll(() => keepsItRunning.close());
+
+  test('a commit waits for the disk, in a folder that others cannot read', async () => {
+    const database = await connect();
+    await database.begin();
+    await database.execute('create table flushed (id int)');
+    const flush = vi.spyOn(fs, 'fsyncSync');
+    syncBuiltinESMExports();
+    onTestFinished(() => void (flush.mockRestore(), syncBuiltinESMExports()));
+    await database.commit();
+    expect(flush).toHaveBeenCalled();
+    expect(fs.statSync(join(home, 'new', 'shop')).mode & 0o077).toBe(0);
+  });
 
   databaseContract(connection);
 

@@ -28,9 +28,13 @@ const TENANTS = `
 describeWith([needsPostgres, needsPgBouncer], 'PostgreSQL through PgBouncer in transaction mode', () => {
   const server = usePostgres(AWKWARD_DEFAULTS);
   /** Its clients share one backend, so the application gets the one that the agent had. */
-  const sharing = usePgBouncer(server, { default_pool_size: 1 });
+  const sharing = usePgBouncer(server, { default_pool_size: 1, ignore_startup_parameters: 'options' });
   /** It wipes a backend after each transaction, so nothing lasts by chance. */
-  const forgetting = usePgBouncer(server, { server_reset_query_always: 1, server_round_robin: 1 });
+  const forgetting = usePgBouncer(server, {
+    server_reset_query_always: 1,
+    server_round_robin: 1,
+    ignore_startup_parameters: 'options',
+  });
   const poolers = Object.entries({ 'shares one backend': sharing, 'keeps nothing': forgetting });
 
   describe('contract', () => databaseContract(() => forgetting.connectionTo('postgres')));
@@ -72,6 +76,7 @@ describeWith([needsPostgres, needsPgBouncer], 'PostgreSQL through PgBouncer in t
         '',
         `set search_path to "Other, One", tenant; set session app.tenant = 'x'; set role pg_read_all_data`,
       ],
+      ['options', '?options=-c%20search_path%3Dtenant%20--work-mem%3D9MB', ''],
       ['a function in init.sql', '', "select enter('tenant'); select pg_advisory_lock(1)"],
       ['a temporary view of init.sql', '', 'create temp view t as select * from tenant.t'],
     ])('%s chooses the table', async (_, parameters, initSql) => {
@@ -193,6 +198,24 @@ describeWith([needsPostgres, needsPgBouncer], 'PostgreSQL through PgBouncer in t
       await database.close();
       await target.isUndisturbed();
     });
+  });
+
+  test('sessions that pin the only backend take turns', async () => {
+    const source = await behind(sharing, TENANTS);
+    const agent = testAgent(
+      `${source.properties('source')}source.init.sql=select enter('tenant')\n${toFiles('select * from t')}` +
+        datasetKeys('U', { full: 'select * from t', destinations: 'out' }),
+    );
+    expect(await agent.run()).toEqual([2, 2]);
+  });
+
+  test("a SQL_ASCII database's encoding holds for the agent alone", async () => {
+    const database = await server.createDatabase("encoding 'SQL_ASCII' template template0");
+    const { connection, session } = sharing.front(database);
+    const application = await session();
+    const agent = await connect({ ...connection, parameters: { encoding: 'latin1' } });
+    expect(await application('show client_encoding')).toEqual([['UTF8']]);
+    expect(await readAll(agent, "select 'é', octet_length('é')")).toEqual([['é', '1']]);
   });
 
   test('a long statement on the only backend is waited for, and closing cancels it', async () => {

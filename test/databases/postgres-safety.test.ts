@@ -1,10 +1,20 @@
 import { chownSync, statSync } from 'node:fs';
 import { createServer, Socket, type AddressInfo } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { checkConnections } from '../../lib/engine/check.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import { needsOpenSsl, selfSigned } from '../support/certificate.ts';
 import { needsPostgres, postgresPassword, usePostgres, type TestDatabase } from '../support/postgres.ts';
 import { describeWith, temporaryFolder } from '../support/servers.ts';
+import { inbox } from '../engine/file-source-support.ts';
+import {
+  configXml,
+  destination,
+  flow,
+  scenario,
+  source as xmlSource,
+  xmlAgent,
+} from '../xml-scenarios/support.ts';
 import { connect, connectionOf, readAll } from './connect.ts';
 
 const withParameters = (database: TestDatabase, prefix: string, parameters: string) =>
@@ -73,6 +83,17 @@ describeWith([needsPostgres], 'PostgreSQL', () => {
       },
     );
 
+    test('stops an XML scenario', async () => {
+      const { source, target } = await ends();
+      await source.sql(
+        `${HIDE}; alter table t owner to agent_${source.name}; alter table t force row level security`,
+      );
+      const body = scenario(flow(xmlSource('t', 'select * from shown'), destination('t')));
+      const agent = xmlAgent(configXml({ source: source.url, dest: target.url }, body));
+      expect(await agent.error()).toContain('etl.config.1.connection.source.row.security=true');
+      expect(await count(target)).toBe(0);
+    });
+
     test('stops a read of the embedded database', async () => {
       const database = await connect(connectionOf(`pglite:${temporaryFolder()}`));
       await database.execute(`create table t as select 5 as id; ${HIDE}; set role pg_read_all_data`);
@@ -110,6 +131,80 @@ describeWith([needsPostgres], 'PostgreSQL', () => {
       });
       expect(await database.select('show synchronous_commit')).toEqual([[used]]);
     });
+  });
+
+  describe('an UNLOGGED table', () => {
+    test.each([
+      'create unlogged table items (id int)',
+      'create table items (id int) partition by list (id); create unlogged table part partition of items default',
+    ])('takes no file, unless receipts are off: %s', async (create) => {
+      const { agent, db, drop, ids } = await inbox(server, { action: 'move' });
+      await db.sql(create);
+      drop('a.csv', 'id\n1\n', 1);
+      expect((await agent.failure()).message).toMatch(/UNLOGGED.*destination.db.receipts=false/);
+      expect(agent.files('in')).toEqual(['a.csv']);
+      agent.properties += 'destination.db.receipts=false\n';
+      await agent.run();
+      expect(await ids()).toEqual([1]);
+    });
+
+    test('takes a query that every run reads whole', async () => {
+      const [source, target] = [await server.createDatabase(), await server.createDatabase()];
+      await target.sql('create unlogged table t (id int)');
+      const keys = datasetKeys('T', { full: 'select 1 as id', action: 'replace', destinations: 'db' });
+      expect(
+        await testAgent(source.properties('source') + target.properties('destination.db') + keys).run(),
+      ).toEqual([1]);
+    });
+  });
+
+  test.each(['insert', 'merge'])(
+    'a table that only a function reads is whole after a reload, with %s',
+    async (action) => {
+      const [source, target] = [await server.createDatabase(), await server.createDatabase()];
+      await source.sql(`create table t as select 1 as id;
+      create function rows_of_t() returns setof t stable language plpgsql as 'begin return query table t; end'`);
+      const asText = action === 'merge' ? { keys: 'id', 'before.sql': 'analyze t' } : {};
+      const keys = datasetKeys('T', {
+        full: 'select * from rows_of_t()',
+        action,
+        destinations: 'db',
+        ...asText,
+      });
+      const agent = testAgent(source.properties('source') + target.properties('destination.db') + keys);
+      const other = await source.session();
+      await other('begin; truncate t; insert into t values (2), (3)');
+      const running = agent.run({ retryDelaysMs: [0] });
+      await expect
+        .poll(() => source.sql('select from pg_locks where not granted'), { timeout: 20_000 })
+        .toHaveLength(1);
+      await other('commit');
+      await running;
+      expect(await target.sql('select id from t order by id')).toEqual([['2'], ['3']]);
+    },
+  );
+
+  test.each([
+    ['schema', 'currentSchema'],
+    ['sslcrl', 'verify-full'],
+    ['require_auth', 'verify-full'],
+  ])('the parameter %s is not ignored', async (name, advice) => {
+    await expect(
+      connect({ ...server.connectionTo('postgres'), parameters: { [name]: 'x' } }),
+    ).rejects.toThrow(advice);
+  });
+
+  test('jsonb refuses a key that an object repeats', async () => {
+    const [source, target] = [await server.createDatabase(), await server.createDatabase()];
+    await target.sql('create table t (doc jsonb)');
+    const loading = (doc: string) =>
+      testAgent(
+        source.properties('source') +
+          target.properties('destination.db') +
+          datasetKeys('T', { full: `select '${doc}'::json as doc`, destinations: 'db' }),
+      );
+    expect((await loading('{"a": {"b": 1}, "a" : 2}').failure()).message).toContain('repeats a key');
+    expect(await loading('{"a": {"a": "a", "b": "}"}, "b": [{"a": 1}, {"a": 2}]}').run()).toEqual([1]);
   });
 
   describe('in SQL_ASCII', () => {
@@ -252,6 +347,13 @@ describeWith([needsPostgres, needsOpenSsl], 'a PostgreSQL server that had TLS', 
     expect((await agent.failure()).message).toEqual(refusal);
     expect((await agent.plan())[0]!.error).toEqual(refusal);
     expect((await agent.verify()).message).toEqual(refusal);
+    const { host, scenario: declared } = await agent.host();
+    expect(await checkConnections(host, [declared], vi.fn())).toMatchObject([
+      { message: refusal },
+      { message: refusal },
+    ]);
+    agent.properties = `${ends('sslmode=prefer')}scenario.s.tables=*\nscenario.s.tables.destinations=db\n`;
+    expect((await agent.attempt()).message).toMatch(/Cannot list the tables.*had TLS last time/);
 
     agent.properties = ends('sslmode=disable') + dataset;
     expect(await agent.run()).toEqual([1]);

@@ -18,7 +18,10 @@ export const needsPgBouncer = {
 };
 
 /** Starts PgBouncer in transaction mode for the enclosing suite, in front of all of this server's databases. */
-export function usePgBouncer(server: ReturnType<typeof usePostgres>, settings: Record<string, number> = {}) {
+export function usePgBouncer(
+  server: ReturnType<typeof usePostgres>,
+  settings: Record<string, number | string> = {},
+) {
   let port = 0;
   let folder: string;
   let child: ChildProcess;

@@ -11,7 +11,11 @@ import { isMoney } from './types.ts';
 
 const TRAILER_BYTES = 2;
 
-export function binaryCopy(session: Session, describe: (query: string) => Promise<Shape>): Packing {
+export function binaryCopy(
+  session: Session,
+  describe: (query: string) => Promise<Shape>,
+  functionsRead = false,
+): Packing {
   return {
     // Arrays and user-defined types hold ids that differ between servers, and money depends on a locale.
     carries: (from, { native }) =>
@@ -33,7 +37,7 @@ export function binaryCopy(session: Session, describe: (query: string) => Promis
         now.some(({ native }, at) => native?.name !== columns[at]!.native?.name)
       )
         throw columnsChanged();
-      for await (const frames of copyQuery(session, query, { binary: true })) {
+      for await (const frames of copyQuery(session, query, { binary: true, functionsRead })) {
         const { bytes, rowEnds } = withoutTrailer(frames);
         if (rowEnds.length > 0) yield new PackedBatch(bytes, rowEnds);
       }

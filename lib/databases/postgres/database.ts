@@ -30,7 +30,7 @@ export class PostgresDatabase implements Database {
     this.dialect = dialectFor(facts.version);
     this.encrypted = session.encrypted;
     this.packing = session.copiesBinary
-      ? binaryCopy(session, (query) => this.describeQuery(query))
+      ? binaryCopy(session, (query) => this.describeQuery(query), facts.functionsRead)
       : undefined;
     this.#session = session;
     this.#facts = facts;
@@ -47,7 +47,7 @@ export class PostgresDatabase implements Database {
   async *read(query: string, columns: Column[]): Batches {
     const canonical = canonicalQuery(query, columns, this.#facts.inUtc);
     let checked = false;
-    for await (const batch of copyQuery(this.#session, canonical)) {
+    for await (const batch of copyQuery(this.#session, canonical, this.#facts)) {
       if (!checked && batch.slice(0, 1).rows()[0]!.length !== columns.length) {
         throw columnsChanged();
       }

@@ -19,7 +19,7 @@ export class EmbeddedInstance {
   #lastTurn: Promise<void> = Promise.resolve();
 
   static async join(folder: string, user: object): Promise<EmbeddedInstance> {
-    const path = await mkdir(folder, { recursive: true })
+    const path = await mkdir(folder, { recursive: true, mode: 0o700 })
       .then(() => realpath(folder))
       .catch((error: unknown) => Promise.reject(cannotOpen(folder, error)));
     const instance = instances.get(path) ?? new EmbeddedInstance(path);

@@ -8,6 +8,8 @@ import { qualified, type TableName } from '../dialect.ts';
 import { postgresDialect, quoteText } from './dialect.ts';
 import { BEGIN, type Session } from './session.ts';
 
+const FIRST_USER_OID = 16384;
+
 /** A session counts as idle while its rows wait for a slow destination. */
 export const ALLOW_IDLING = 'SET LOCAL idle_in_transaction_session_timeout = 0';
 
@@ -18,10 +20,37 @@ export function lockingStatements(query: string, inTransaction: boolean): string
   return inTransaction ? [plan] : ['SET TRANSACTION ISOLATION LEVEL READ COMMITTED', plan];
 }
 
+/** True where a function may read a table on its caller's snapshot, and this user can see which one it was. */
+export const FUNCTIONS_READ = `(has_table_privilege('pg_catalog.pg_locks', 'SELECT')
+  AND has_function_privilege('pg_catalog.pg_lock_status()', 'EXECUTE')
+  AND EXISTS (SELECT FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = p.prolang
+    WHERE p.oid >= ${FIRST_USER_OID} AND p.provolatile <> 'v' AND l.lanname NOT IN ('c', 'internal')))`;
+
+/**
+ * Planning does not lock what a function reads. This cursor has a snapshot from before the read but runs after it, so
+ * it gives the tables that the read has locked and whose files have been replaced since.
+ */
+const REWRITTEN = `DECLARE agent_rewritten CURSOR FOR
+  SELECT l.relation::regclass FROM pg_catalog.pg_locks l
+  WHERE l.pid = pg_backend_pid() AND l.relation >= ${FIRST_USER_OID}
+  GROUP BY l.relation HAVING bool_and(l.mode = 'AccessShareLock') AND pg_relation_filenode(l.relation)
+    IS DISTINCT FROM (SELECT nullif(relfilenode, 0) FROM pg_catalog.pg_class WHERE oid = l.relation)`;
+
+export interface ReadOptions {
+  binary?: boolean;
+  /** The value of `FUNCTIONS_READ`. */
+  functionsRead?: boolean;
+}
+
 /** Statements that are sent together share a transaction and a round trip. */
-export function copyQuery(session: Session, query: string, { binary = false } = {}): Batches {
+export function copyQuery(session: Session, query: string, { binary, functionsRead }: ReadOptions): Batches {
+  const locking = lockingStatements(query, session.inTransaction);
   const copy = `COPY (\n${query}\n) TO STDOUT${binary ? ' (FORMAT binary)' : ''}`;
-  return session.copyOut([...lockingStatements(query, session.inTransaction), copy].join('; '));
+  if (!functionsRead) return session.copyOut([...locking, copy].join('; '));
+  const statements = [...locking, REWRITTEN, copy, 'FETCH agent_rewritten', 'CLOSE agent_rewritten'];
+  return session.copyOut(statements.join('; '), ({ rows: [row] }) => {
+    if (row) throw transient(`${row[0]} was reloaded while a function of the query was reading it.`);
+  });
 }
 
 export async function* inTransaction(session: Session, reads: Batches, steady?: TableName): Batches {

@@ -40,6 +40,9 @@ const HONOURED = new Set(
 );
 /** To go on without one of these would be less safe than the URL demands. */
 const PROTECTIONS = ['channelbinding', 'channel_binding', 'gssencmode'];
+const CHECKS = ['requireauth', 'require_auth', 'sslcrl', 'sslcrldir'];
+/** Other clients' names for `currentSchema`. Without it, tables of the same names elsewhere would be used. */
+const SCHEMA_SPELLINGS = ['schema', 'search_path', 'searchpath'];
 
 /** Reads the URL's parameters as the JDBC driver does. */
 export async function readOptions(
@@ -48,11 +51,7 @@ export async function readOptions(
 ): Promise<ServerOptions> {
   const { parameters, prefix } = connection;
   const { host, port = 5432, database } = connection.address as Extract<Address, { kind: 'server' }>;
-  const demanded = PROTECTIONS.find((name) => parameters[name]?.toLowerCase() === 'require');
-  if (demanded) {
-    const message = `${prefix}.url has ${demanded}=require, which the agent cannot do. Use sslmode=verify-full instead.`;
-    throw terminal(message, { step: 'tls' });
-  }
+  refuseUnsafeToIgnore(connection);
   const honoured = trustsAnyCertificate(connection) ? new Set([...HONOURED, 'sslfactory']) : HONOURED;
   warnOfIgnored(prefix, parameters, honoured, warn);
   const sslMode = readSslMode(connection);
@@ -75,6 +74,24 @@ export async function readOptions(
     connectTimeoutMs: (connectSeconds ?? DEFAULT_CONNECT_SECONDS) * 1000,
     socketTimeoutMs: (seconds(connection, 'sockettimeout') ?? Infinity) * 1000,
   };
+}
+
+function refuseUnsafeToIgnore({ parameters, prefix }: Connection): void {
+  const demanded = PROTECTIONS.find((name) => parameters[name]?.toLowerCase() === 'require');
+  if (demanded) {
+    const message = `${prefix}.url has ${demanded}=require, which the agent cannot do. Use sslmode=verify-full instead.`;
+    throw terminal(message, { step: 'tls' });
+  }
+  const check = CHECKS.find((name) => parameters[name]);
+  if (check) {
+    const message = `${prefix}.url has ${check}, a check that the agent cannot make. Remove it, and use sslmode=verify-full.`;
+    throw terminal(message, { step: 'tls' });
+  }
+  const schema = SCHEMA_SPELLINGS.find((name) => (parameters[name] ?? 'public') !== 'public');
+  if (schema && parameters.currentschema === undefined)
+    throw terminal(
+      `The parameter ${schema} of ${prefix}.url chooses no schema here. Write currentSchema instead.`,
+    );
 }
 
 /** The first of these that is set and not 0. */

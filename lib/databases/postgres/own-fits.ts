@@ -19,6 +19,7 @@ const BOUNDS: Record<string, string> = { date: 'date', ts: 'timestamp', tstz: 't
 // The first branch of each is not a value: an array's dimensions or NULL, and a range with nothing in it.
 const ELEMENT = /(^\[[^=]*=|\bNULL(?=\s*[,}]))|"((?:[^"\\]|\\.)*)"|[^{},"\s][^{},"]*/gs;
 const BOUND = /(^empty$|(?<=[{,])empty)|"([^"]*)"|[^[\](){},"\s][^[\](){},"]*/g;
+const JSON_PART = /[{}]|("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?/g;
 
 export function fitOwnType(from: Column, to: Column, fitFor: FitFor): Fit | undefined {
   const name = builtInName(to);
@@ -42,6 +43,7 @@ function fitNamed(name: string, fitFor: FitFor): Fit | undefined {
   if (bare.startsWith('timestamp'))
     return fitFor({ kind: 'timestamp', precision, zoned: bare.includes('with ') });
   if (bare.startsWith('time')) return fitFor({ kind: 'time', precision });
+  if (bare === 'jsonb') return fitJsonb;
   if (bare === 'date') return fitFor({ kind: 'date' });
   if (bare === 'real' || bare === 'double precision')
     return fitFor({ kind: 'float', bits: bare === 'real' ? 32 : 64 });
@@ -50,6 +52,21 @@ function fitNamed(name: string, fitFor: FitFor): Fit | undefined {
   if (bare !== '"char"') return undefined;
   return (value) =>
     /^([ -~]?|\\\d{3})$/.test(value) ? value : refuse('is more than the one byte of "char"');
+}
+
+/** Of a key that an object repeats, `jsonb` would keep only the last value. */
+function fitJsonb(value: string): string {
+  const objects: Set<string>[] = [];
+  for (const [part, text, colon] of value.matchAll(JSON_PART)) {
+    if (part === '{') objects.push(new Set());
+    else if (part === '}') objects.pop();
+    else if (colon) {
+      if (objects.at(-1)?.has(text!))
+        return refuse('repeats a key in an object, which jsonb cannot hold. Use json');
+      objects.at(-1)?.add(text!);
+    }
+  }
+  return value;
 }
 
 function fitClock(name: string, precision: number): Fit {

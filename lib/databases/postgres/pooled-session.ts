@@ -73,11 +73,12 @@ export class PooledSession implements Session {
     return (await this.#server.pipeline(messages)).map(answerOf)[1]!.fields;
   }
 
-  async *copyOut(statement: string): Batches {
-    if (!this.#pin || this.inTransaction) return yield* this.#server.copyOut(this.#withSettings(statement));
+  async *copyOut(statement: string, check?: (answer: Answer) => void): Batches {
+    if (!this.#pin || this.inTransaction)
+      return yield* this.#server.copyOut(this.#withSettings(statement), check);
     await this.query(EMPTY_TRANSACTION);
     try {
-      yield* this.#server.copyOut(statement);
+      yield* this.#server.copyOut(statement, check);
       await this.query('COMMIT');
     } finally {
       await this.#abandonTransaction();

@@ -110,7 +110,7 @@ export class ServerSession implements Session {
     }));
   }
 
-  async *copyOut(statement: string): Batches {
+  async *copyOut(statement: string, check?: (answer: Answer) => void): Batches {
     const { wire } = this.#login;
     const ready: RowBatch[] = [];
     const isFull = () => ready.reduce((sum, { bytes }) => sum + bytes.length, 0) >= READ_AHEAD_BYTES;
@@ -134,6 +134,7 @@ export class ServerSession implements Session {
         else await this.#watched(new Promise<void>((resolve) => (wake = resolve)));
       }
       await this.#finish(request);
+      check?.(request);
       yield* ready.map(decoded);
     } finally {
       wire.onBatch = undefined;

@@ -27,8 +27,8 @@ export interface Session {
   /** As `query`, for statements that may be a user's. */
   execute?(sql: string): Promise<Answer>;
   describe(query: string): Promise<Field[]>;
-  /** Runs statements of which the last is `COPY … TO STDOUT`. */
-  copyOut(statement: string): Batches;
+  /** Runs statements of which one is `COPY … TO STDOUT`. Where others may write meanwhile, `check` gets the answer. */
+  copyOut(statement: string, check?: (answer: Answer) => void): Batches;
   /** `target` is the table with its column list. */
   copyIn(target: string, batches: Batches, options?: CopyOptions): Promise<number>;
   close(): Promise<void>;

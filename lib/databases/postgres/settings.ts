@@ -2,6 +2,7 @@ import type { Connection } from '../../config/model.ts';
 import type { Cell } from '../../data/columns.ts';
 import { runInitSql } from '../init-sql.ts';
 import { quoteText } from './dialect.ts';
+import { FUNCTIONS_READ } from './locking.ts';
 import type { PooledSession } from './pooled-session.ts';
 import { SERVER_START, type Session } from './session.ts';
 
@@ -11,6 +12,8 @@ export interface ServerFacts {
   inUtc: boolean;
   /** Decimals of the type `money`, which depend on the server's locale. */
   moneyScale: number;
+  /** As `FUNCTIONS_READ`. */
+  functionsRead: boolean;
   /** The user accepts that policies hide rows. */
   rowSecurity: boolean;
 }
@@ -62,7 +65,7 @@ const READ_ONLY: Setting[] = [
 ];
 
 const FACTS = `current_setting('server_version_num'), current_setting('TimeZone'), scale(0::money::numeric),
-  ${SERVER_START}`;
+  ${SERVER_START}, ${FUNCTIONS_READ}`;
 
 /** Takes one round trip, unless there is an `init.sql`. Gives the session to go on with. */
 export async function applySettings(
@@ -70,15 +73,15 @@ export async function applySettings(
   connection: Connection,
 ): Promise<{ session: Session; facts: ServerFacts }> {
   const { initSql, readOnly, rowSecurity = false, parameters } = connection;
-  const first = [...DEFAULTS];
+  // Only a backend whose id came with the login is sure to be this session's alone.
+  const isShared = opened.announcedPid === undefined ? 'false' : `pg_backend_pid() <> ${opened.announcedPid}`;
+  const first = [...startupSettings(parameters.options ?? '', isShared), ...DEFAULTS];
   if (parameters.currentschema) first.push(['search_path', parameters.currentschema]);
   const last: Setting[] = [['client_encoding', opened.clientEncoding ?? 'UTF8'], ...CANONICAL_TEXT, DURABLE];
   // The server then refuses a query that a policy would cut.
   if (!rowSecurity) last.push(['row_security', 'off']);
   if (readOnly || parameters.readonly === 'true') last.push(...READ_ONLY);
 
-  // Only a backend whose id came with the login is sure to be this session's alone.
-  const isShared = opened.announcedPid === undefined ? 'false' : `pg_backend_pid() <> ${opened.announcedPid}`;
   let pooled: PooledSession | undefined;
   const apply = async (settings: Setting[]): Promise<Cell[]> => {
     const changes = settings.map((setting) => setConfig(setting, isShared));
@@ -96,13 +99,28 @@ export async function applySettings(
     await apply(first.splice(0));
     await runInitSql(connection, (statement) => pooled?.initialize(statement) ?? opened.query(statement));
   }
-  const [version, zone, moneyScale, start] = await apply([...first, ...last]);
+  const [version, zone, moneyScale, start, functionsRead] = await apply([...first, ...last]);
   opened.noteServer?.(start!);
   const inUtc = /^(Etc\/)?(UTC|GMT)$/.test(zone!);
   return {
     session: pooled ?? opened,
-    facts: { version: Number(version), inUtc, moneyScale: Number(moneyScale), rowSecurity },
+    facts: {
+      version: Number(version),
+      inUtc,
+      moneyScale: Number(moneyScale),
+      functionsRead: functionsRead === 't',
+      rowSecurity,
+    },
   };
+}
+
+/** A pooler may drop the URL's `options` without a word. In those, a backslash escapes a space. */
+function startupSettings(options: string, isShared: string): Setting[] {
+  return [...options.matchAll(/(?:-c\s*|--)([\w.-]+)=((?:\\.|\S)*)/g)].map(([, name, value]) => [
+    name!.replaceAll('-', '_'),
+    value!.replace(/\\(.)/g, '$1'),
+    isShared,
+  ]);
 }
 
 function setConfig([name, value, condition]: Setting, isLocal: string): string {
@@ -114,7 +132,7 @@ function setConfig([name, value, condition]: Setting, isLocal: string): string {
 function assignment(name: string, value: Cell): string[] {
   if (value === null) return [];
   const values = name === 'search_path' ? schemasIn(value) : [value];
-  return [`${name} = ${values.map(quoteText).join(', ') || "''"}`];
+  return [`"${name}" = ${values.map(quoteText).join(', ') || "''"}`];
 }
 
 function schemasIn(searchPath: string): string[] {
