@@ -39,13 +39,24 @@ describe('embedded PostgreSQL', () => {
   beforeAll(async () => void (keepsItRunning = await openDatabase(connection(), { warn: () => {} })));
   afterAll(() => keepsItRunning.close());
 
+  test('row-level security stops a read', async () => {
+    const database = await connect();
+    await database.begin();
+    await database.execute(`create table hidden as select 5 as id; alter table hidden enable row level security;
+      set local role pg_read_all_data`);
+    await expect(database.select('select * from hidden')).rejects.toThrow('source.row.security=true');
+  });
+
   test('a commit waits for the disk, in a folder that others cannot read', async () => {
     const database = await connect();
     await database.begin();
     await database.execute('create table flushed (id int)');
     const flush = vi.spyOn(fs, 'fsyncSync');
     syncBuiltinESMExports();
-    onTestFinished(() => void (flush.mockRestore(), syncBuiltinESMExports()));
+    onTestFinished(() => {
+      flush.mockRestore();
+      syncBuiltinESMExports();
+    });
     await database.commit();
     expect(flush).toHaveBeenCalled();
     expect(fs.statSync(join(home, 'new', 'shop')).mode & 0o077).toBe(0);

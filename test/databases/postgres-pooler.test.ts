@@ -211,9 +211,9 @@ describeWith([needsPostgres, needsPgBouncer], 'PostgreSQL through PgBouncer in t
 
   test("a SQL_ASCII database's encoding holds for the agent alone", async () => {
     const database = await server.createDatabase("encoding 'SQL_ASCII' template template0");
-    const { connection, session } = sharing.front(database);
-    const application = await session();
-    const agent = await connect({ ...connection, parameters: { encoding: 'latin1' } });
+    const front = sharing.front(database);
+    const application = await front.session();
+    const agent = await connect({ ...front.connection, parameters: { encoding: 'latin1' } });
     expect(await application('show client_encoding')).toEqual([['UTF8']]);
     expect(await readAll(agent, "select 'é', octet_length('é')")).toEqual([['é', '1']]);
   });

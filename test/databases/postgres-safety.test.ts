@@ -5,7 +5,7 @@ import { checkConnections } from '../../lib/engine/check.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import { needsOpenSsl, selfSigned } from '../support/certificate.ts';
 import { needsPostgres, postgresPassword, usePostgres, type TestDatabase } from '../support/postgres.ts';
-import { describeWith, temporaryFolder } from '../support/servers.ts';
+import { describeWith } from '../support/servers.ts';
 import { inbox } from '../engine/file-source-support.ts';
 import {
   configXml,
@@ -92,12 +92,6 @@ describeWith([needsPostgres], 'PostgreSQL', () => {
       const agent = xmlAgent(configXml({ source: source.url, dest: target.url }, body));
       expect(await agent.error()).toContain('etl.config.1.connection.source.row.security=true');
       expect(await count(target)).toBe(0);
-    });
-
-    test('stops a read of the embedded database', async () => {
-      const database = await connect(connectionOf(`pglite:${temporaryFolder()}`));
-      await database.execute(`create table t as select 5 as id; ${HIDE}; set role pg_read_all_data`);
-      await expect(readAll(database, 'select * from t')).rejects.toThrow('source.row.security=true');
     });
   });
 
