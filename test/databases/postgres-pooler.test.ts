@@ -218,6 +218,11 @@ describeWith([needsPostgres, needsPgBouncer], 'PostgreSQL through PgBouncer in t
     expect(await readAll(agent, "select 'é', octet_length('é')")).toEqual([['é', '1']]);
   });
 
+  test('a wrong password is a refused login', async () => {
+    const wrong = { ...sharing.connectionTo('postgres'), password: 'wrong' };
+    await expect(connect(wrong)).rejects.toMatchObject({ kind: 'terminal', step: 'login' });
+  });
+
   test('a long statement on the only backend is waited for, and closing cancels it', async () => {
     const source = await behind(sharing, '');
     const parameters = { connecttimeout: '0.4' };

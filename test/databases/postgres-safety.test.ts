@@ -157,7 +157,7 @@ describeWith([needsPostgres], 'PostgreSQL', () => {
     async (action) => {
       const [source, target] = [await server.createDatabase(), await server.createDatabase()];
       await source.sql(`create table t as select 1 as id;
-      create function rows_of_t() returns setof t stable language plpgsql as 'begin return query table t; end'`);
+      create function rows_of_t() returns table (id int) stable language plpgsql as 'begin return query table t; end'`);
       const asText = action === 'merge' ? { keys: 'id', 'before.sql': 'analyze t' } : {};
       const keys = datasetKeys('T', {
         full: 'select * from rows_of_t()',

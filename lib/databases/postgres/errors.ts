@@ -51,7 +51,7 @@ export function classify(error: unknown, peer: Peer): AgentError {
       return terminal(message, { cause: error, step: 'login' });
     return networkError(error, server) ?? transient(message, { cause: error, step: 'tcp' });
   }
-  const { step, advice: usual } = STEPS[error.code] ?? {};
+  const { step, advice: usual } = STEPS[isPoolersRefusal(error) ? '28P01' : error.code] ?? {};
   const advice = adviceFor(error, peer) ?? usual;
   const message = `${server} answered: ${explain(error)}${advice ? ` ${advice}` : ''}`;
   return new AgentError(TRANSIENT_STATES.test(error.code) ? 'transient' : 'terminal', message, {
@@ -74,6 +74,11 @@ export function encodingAdvice(prefix: string): string {
     "The database's encoding is SQL_ASCII, so it does not know what its bytes mean, and these are not UTF-8. " +
     `Add their encoding to ${prefix}.url, such as encoding=windows-1252.`
   );
+}
+
+/** PgBouncer gives all of its own errors one code. */
+function isPoolersRefusal({ code, message }: ServerError): boolean {
+  return code === '08P01' && message.includes('authentication failed');
 }
 
 function adviceFor({ code, routine }: ServerError, { prefix, lacksEncoding }: Peer): string | undefined {
