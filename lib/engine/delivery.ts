@@ -61,11 +61,9 @@ export class Delivery {
     const stored = await host.state.read<Checkpoint<Position>>(scenario.name, key);
     const current = stored ?? newCheckpoint<Position>({ loaded: false });
     // It is stored with the next change. A position that has loaded rows keeps the place where it put them.
-    const place = placeOf(dataset, this.destination);
-    const isSettled = current.value.loaded && current.place && isReconciled(dataset);
-    const hasReceipts = this.destination.kind !== 'database' || this.destination.receipts;
-    const kept = hasReceipts && place ? { ...place, table: current.place?.table ?? '' } : current.place;
-    const checkpoint = new Tracked(run.lease, key, { ...current, place: isSettled ? kept : place });
+    const kept = current.value.loaded && isReconciled(dataset) ? current.place : undefined;
+    const place = kept ?? placeOf(dataset, this.destination);
+    const checkpoint = new Tracked(run.lease, key, { ...current, place });
     this.#opened = { target: targetOf(this.#job, this.destination), checkpoint };
   }
 

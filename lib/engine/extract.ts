@@ -33,7 +33,7 @@ import {
 import { standingHorizon } from './watermark/bounds.ts';
 import { greatest, scaleOf, type Reach, type Scale } from './watermark/scale.ts';
 import { skewOf } from './watermark/source-clock.ts';
-import { warnOfTypedZone } from './watermark/warnings.ts';
+import { doubtfulZone } from './watermark/warnings.ts';
 
 /** What to read for the destinations that stand at one position. */
 export interface ExtractRequest {
@@ -128,7 +128,7 @@ function describingOnce(db: Database): Source {
 
 /** Runs nothing, and fails if the query lacks a column that the dataset names. */
 export async function describeExtract(
-  setting: Pick<Setting, 'scenario' | 'dataset' | 'notify'>,
+  setting: Pick<Setting, 'scenario' | 'dataset' | 'notify' | 'run'>,
   db: Source,
   request: ExtractRequest,
 ): Promise<Extract> {
@@ -180,8 +180,9 @@ export async function describeExtract(
     position = inColumn(dataset, position, column, clock);
     if (wasKnown) rendered = await render(position);
   }
-  if (query === 'delta' && !backfill)
-    warnOfTypedZone(request.position, column, clock, (text) => setting.notify('warning', text));
+  const doubt = query === 'delta' && !backfill && doubtfulZone(request.position, column, clock);
+  if (doubt && setting.run) throw terminal(doubt);
+  if (doubt) setting.notify('warning', doubt);
   const reach = source.lookback?.kind === 'off' ? undefined : source.lookback;
   const lowest = db.dialect.lowest(column.type);
   const watermark = {

@@ -32,6 +32,8 @@ export interface LookbackRules {
   withUnmarked?: string;
   /** `before.sql` may remove the rows that tie with the true watermark, so they are delivered again. */
   repeatsTies?: boolean;
+  /** `delta` compares several columns with the watermark, so a row below the floor may be new. */
+  hasSecondBound?: boolean;
   /** `full` holds no token, so it gives every row that any `delta` could. */
   fullIsWhole?: boolean;
   /** At how many of the destinations a row overwrites its old version, so that one more delivery does no harm. */
@@ -92,6 +94,7 @@ function rulesFor(dataset: Dataset, source: QuerySource): LookbackRules {
     tokens,
     volatile: volatile ?? [],
     withUnmarked: givesAll ? withNulls(delta, bound) : undefined,
+    hasSecondBound: findTokens(selectListOf(delta, flavor)?.rest ?? delta, flavor).length > 1,
     fullIsWhole: findTokens(full ?? '', flavor).length === 0,
     overwrites:
       merged.length === 0 ? undefined : merged.length < dataset.destinations.length ? 'some' : 'all',

@@ -13,6 +13,7 @@ import { hasHalfItsTime, nowOf, type Job } from './job.ts';
 import { chooseQuery } from './query-choice.ts';
 import { withSource } from './reading.ts';
 import { sourceMismatches, withMarks } from './reconcile/source-changes.ts';
+import { withTableKey } from './table-key.ts';
 import { withHorizon } from './watermark/horizon.ts';
 import { Watcher } from './watermark/watch.ts';
 import { loadWhole, type SharedRead } from './whole-load.ts';
@@ -40,11 +41,31 @@ export async function runQueries(
     if (query === 'full') for (const { destination } of group) openAhead(job, destination);
     try {
       const long = await withSource(job, source, (db) => loadOrStartChunks(job, db, source, query, group));
-      if (long) left.push(...(await continueBackfill(job, long, unfinished(group))));
+      if (!long) continue;
+      left.push(...(await continueBackfill(job, long, unfinished(group))));
+      left.push(...(await catchUp(job, source, unfinished(group))));
     } catch (error) {
       for (const delivery of unfinished(group)) delivery.fail(error, 'source');
     }
   }
+  return left;
+}
+
+/** A long extract that an earlier run began lacks the changes since, so a `delta` follows it at once. */
+async function catchUp(job: Job, source: QuerySource, deliveries: Delivery[]): Promise<SliceWork[]> {
+  const behind = deliveries.filter(({ checkpoint }) => !checkpoint.value.backfill);
+  const before = behind.map(({ report }) => ({ ...report }));
+  for (const { report } of behind) report.rowsRead = report.rowsLoaded = 0;
+  const left = await runQueries(job, source, behind);
+  behind.forEach(({ report }, at) => {
+    const { query, rowsRead, rowsLoaded } = before[at]!;
+    Object.assign(report, {
+      query,
+      rowsRead: report.rowsRead + rowsRead,
+      rowsLoaded: report.rowsLoaded + rowsLoaded,
+    });
+    if (report.status === 'unchanged' && rowsLoaded > 0) report.status = 'loaded';
+  });
   return left;
 }
 
@@ -106,14 +127,14 @@ async function loadOrStartChunks(
   }
   const deliveries = unfinished(group);
   if (deliveries.length === 0) return undefined;
-  const extract = await withHorizon(job, db, source, described);
+  const extract = await withHorizon(job, db, source, await withTableKey(job, described, deliveries));
   const watcher = new Watcher(db, extract);
   const narrowed = await watcher.narrow();
 
   const read = { source, extract, deliveries };
   const obstacle = whyNoChunks(job, source, extract);
   if (obstacle === undefined && (await wantsChunks(db, source, narrowed))) {
-    return startChunks(read, await planBackfill(db, source, extract));
+    return startChunks(job, read, await planBackfill(db, source, extract));
   }
   if (obstacle !== undefined && (source.slices > 1 || source.chunkRows !== undefined)) {
     job.notify('warning', `The extract goes in one piece, because ${obstacle}.`);
@@ -134,6 +155,7 @@ async function loadOrStartChunks(
   }
   const rowsPerSecond = cutShort.rowsPerSecond || undefined;
   return startChunks(
+    job,
     read,
     await withSource(job, source, (fresh) => planBackfill(fresh, source, extract, rowsPerSecond)),
   );
@@ -146,9 +168,11 @@ function oneChunkLimit({ host }: Job): (flowingMs: number) => boolean {
 }
 
 async function startChunks(
+  { run }: Job,
   { source, extract, deliveries }: SharedRead,
-  backfill: Backfill,
+  planned: Backfill,
 ): Promise<LongExtract> {
+  const backfill = { ...planned, runId: run.record.runId };
   for (const delivery of unfinished(deliveries)) {
     await delivery.attempt(async () => {
       await delivery.settle();

@@ -10,6 +10,9 @@ import { verifyTable, type TableVerdict } from './compare/verify-table.ts';
 import { Delivery } from './delivery.ts';
 import { databaseOf } from './destinations/database-of.ts';
 import type { HandOver, Host } from './host.ts';
+import type { Outcomes } from './foreign-keys/last-deletes.ts';
+import { inKeyOrder } from './foreign-keys/order.ts';
+import { allowPostponing, deleteLast } from './foreign-keys/postponed.ts';
 import { jobOf, nowOf, type Job, type Run } from './job.ts';
 import { applyEdits } from './positions.ts';
 import { OutOfTime } from './read-limit.ts';
@@ -141,13 +144,38 @@ async function verifyTables(run: Run, before: HandedOverVerify, examine: Examine
   const { host, scenario, record } = run;
   const limit = pLimit(scenario.maxParallel);
   const datasets = scenario.datasets.filter(({ name }) => record.options.datasets?.includes(name));
+  const verify = (dataset: Dataset): ReturnType<typeof verifyDataset> =>
+    verifyDataset(run, dataset, before, examine);
+  if (before.repair) allowPostponing(run);
   const verdicts = (
-    await Promise.all(datasets.map((each) => limit(verifyDataset, run, each, before, examine)))
+    await (before.repair
+      ? inKeyOrder(run, datasets, verify)
+      : Promise.all(datasets.map((each) => limit(verify, each))))
   ).flat();
   const tables = verdicts.filter((verdict) => verdict !== undefined);
   const ended = tables.length === verdicts.length;
+  if (ended && before.repair) await deleteLast(run, outcomesOf(run, tables));
   if (ended && host.deadline !== undefined) await forgetComparisons(run);
   return { ...before, tables, ended };
+}
+
+/** A repair has failed if rows that had to wait for other tables cannot be deleted after all. */
+function outcomesOf({ host, lease }: Run, tables: Verdict[]): Outcomes {
+  const find = (dataset: string, destination: string): Verdict | undefined =>
+    tables.find((each) => each.dataset === dataset && each.destination === destination);
+  return {
+    succeeded: (dataset, destination) =>
+      ['equal', 'repaired'].includes(find(dataset, destination)?.status ?? ''),
+    async fail({ dataset }, destination, error) {
+      const failure = { status: 'failed', message: host.config.redact(messageOf(error)) };
+      const {
+        keys: _keys,
+        keyColumns: _columns,
+        ...comparison
+      } = Object.assign(find(dataset.name, destination)!, failure);
+      await lease.write(keys.comparison(dataset.name, destination), comparison);
+    },
+  };
 }
 
 /** A table for which time ran out has no verdict. */

@@ -157,6 +157,8 @@ export interface SourceColumns {
 /** A long extract that is under way. All that its chunks must agree on is fixed here before the first. */
 export interface Backfill {
   id: string;
+  /** The run that began it. */
+  runId?: string;
   query: QueryName;
   /** Of the query's text, to notice an edit. */
   queryDigest: string;
@@ -231,12 +233,6 @@ export interface Failure {
 /** When deleted rows were last looked for. */
 export interface DeletesCheck {
   checkedAt: string;
-  /** Digests of some keys that `full` gave and the table lacked. */
-  absent?: string[];
-  /** How many of those the check before had found too. */
-  stillAbsent?: number;
-  /** Digests of the keys that were deleted last, to know them if they come back. */
-  deleted?: string[];
 }
 
 /** What `verify` last found in one table. It holds no key or other value of the table. */

@@ -85,10 +85,12 @@ describeWith([needsPostgres], 'watermarks', () => {
     await source.sql('create index on items (changed)');
     await agent.edit({ dataset: 'ITEMS', loaded: true, watermark });
     vi.stubEnv('TZ', 'Asia/Tokyo');
-    const [plan] = await agent.plan().finally(() => vi.unstubAllEnvs());
+    const [plan] = await agent.plan();
+    const { message } = await agent.failure().finally(() => vi.unstubAllEnvs());
+    expect(message).toMatch(/names no zone.*state set/);
     expect(plan!.sql).toContain(instant);
     expect(plan!.warnings.slice(0, 1)).toEqual([
-      expect.stringContaining(`read in the source's, as ${instant}`),
+      expect.stringContaining(`in the source's zone it is ${instant}`),
     ]);
   });
 
@@ -99,6 +101,38 @@ describeWith([needsPostgres], 'watermarks', () => {
     await agent.edit({ dataset: 'ITEMS', loaded: true, watermark: '2025-01-06 12:00:00' });
     expect(await agent.run()).toEqual([0, 0]);
     expect(agent.notices()).toEqual([expect.stringContaining('1 row with a watermark below the floor')]);
+  });
+
+  it('delivers a row from below the floor once, if another column shows its change', async () => {
+    const setup = `${ITEMS}; alter table items add seen timestamp;
+      insert into items values (1, 'a', '2025-01-01', '2025-01-07'), (2, 'a', '2025-01-01', '2025-01-02')`;
+    const delta =
+      'select * from items where changed > {ITEMS_HIGH_WATERMARK} or seen > {ITEMS_HIGH_WATERMARK}';
+    const { agent, ids } = await shop(server, setup, { delta, destinations: 'db' });
+    await agent.edit({ dataset: 'ITEMS', loaded: true, watermark: '2025-01-06 12:00:00' });
+    expect([await agent.run(), await agent.run(), await ids()]).toEqual([[1], [0], [1]]);
+  });
+
+  it('stops at a row in the future where delta cannot look back', async () => {
+    const delta = 'select max(changed) changed from items where changed > {ITEMS_HIGH_WATERMARK}';
+    const { agent } = await shop(server, `${ITEMS}; insert into items values (1, 'a', '2999-01-01')`, {
+      delta,
+    });
+    expect((await agent.failure()).message).toMatch(/holds 2999-01-01.*aggregates.*Correct that row/);
+    expect(agent.files()).toEqual([]);
+  });
+
+  it("lets no late row overwrite a newer version, where only the destination's table has a key", async () => {
+    const setup = `create table items (id int, note text, changed timestamp); insert into items values (1, 'new', ${NOON})`;
+    const { source, copy, agent, column } = await shop(server, setup, {
+      action: 'merge',
+      destinations: 'db',
+    });
+    await copy.sql(ITEMS);
+    await agent.run();
+    await source.sql(`insert into items values (1, 'old', '2025-01-06 11:59')`);
+    await agent.run();
+    expect(await column('select note from items')).toEqual(['new']);
   });
 
   it('keeps neighbouring 64-bit watermarks apart', async () => {
@@ -311,8 +345,8 @@ describeWith([needsPostgres], 'watermarks', () => {
     await add(4, 4);
     await copy.sql('alter table lines drop constraint small');
     expect([await agent.run(), await agent.run(), await agent.run()]).toEqual([
-      [1, 1],
-      [0, 2],
+      [1, 3],
+      [0, 0],
       [0, 0],
     ]);
     expect(await column('select line from lines order by 1')).toEqual(['3', '4', '10', '20']);

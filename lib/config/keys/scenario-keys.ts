@@ -132,7 +132,8 @@ export const DATASET_KEYS = {
   'deletes.max.percent': {
     type: type.percent,
     default: '20',
-    meaning: 'Above this share of the table, nothing is deleted and the run fails.',
+    meaning:
+      'Above this share of the table, nothing is deleted and the run fails. Up to 10 rows pass, unless it is 0.',
   },
   'max.rejects': {
     type: type.integer(0),

@@ -4,6 +4,7 @@ import { unfinished, type Delivery } from '../delivery.ts';
 import { noRows } from '../fan-out.ts';
 import type { SliceWork } from '../host.ts';
 import { hasHalfItsTime, type Job } from '../job.ts';
+import { runsFullEveryTime } from '../query-choice.ts';
 import { contentOf } from '../reading.ts';
 import { tableDestination } from '../reconcile/copy-check.ts';
 import { isReconciled, PositionMismatch } from '../reconcile/mismatch.ts';
@@ -90,7 +91,13 @@ async function finish(job: Job, long: LongExtract, delivery: Delivery, lanes: La
     const loaded = hadRows || job.scenario.emptyDatasets || job.dataset.action === 'replace';
     // Other datasets may have moved on since the first chunks were read.
     const { referenced } = checkpoint.value;
-    const next = async (): Promise<typeof position> => ({ ...position, referenced, runId: record.runId });
+    const hasDelta = source.delta !== undefined && !runsFullEveryTime(job.dataset) && !record.options.full;
+    const isBehind = hasDelta && backfill.runId !== record.runId;
+    const next = async (): Promise<typeof position> => ({
+      ...position,
+      referenced,
+      runId: isBehind ? undefined : record.runId,
+    });
     const gathered = lanes.flatMap(({ progress }) => progress.current.gathered ?? []);
     await target.finishChunks(
       { checkpoint, content: contentOf(extract, source), rows: noRows(), next, gathered },
@@ -106,7 +113,7 @@ async function finish(job: Job, long: LongExtract, delivery: Delivery, lanes: La
     );
     delivery.report.rowsLoaded = Math.max(0, delivery.report.rowsLoaded - refusedLast);
     for (const { progress } of lanes) await lease.remove(progress.key);
-    delivery.end(loaded ? 'loaded' : 'unchanged');
+    if (!isBehind) delivery.end(loaded ? 'loaded' : 'unchanged');
   } finally {
     scratch.close();
   }

@@ -77,10 +77,13 @@ async function settleDoubt(job: Job, source: QuerySource, delivery: Delivery): P
 /** A load looks at its table by itself. With nothing to load, one that cannot be reached is no fault. */
 async function checkIdleTable(job: Job, delivery: Delivery): Promise<void> {
   if (delivery.report.status !== 'unchanged' || !idleTable(job, delivery)) return;
-  const mismatch = await copyMismatch(job, delivery.destination, delivery.checkpoint.current).catch(
-    () => undefined,
-  );
-  if (mismatch) delivery.fail(mismatch, 'destination');
+  const { destination, checkpoint } = delivery;
+  const found = await copyMismatch(job, destination, checkpoint.current).catch(() => null);
+  if (found) return delivery.fail(found, 'destination');
+  // The same database has a new address.
+  const place = placeOf(job.dataset, destination);
+  if (found !== null && place?.server !== checkpoint.current.place?.server)
+    await delivery.attempt(() => checkpoint.save({ place }));
 }
 
 /** True if the table is to be looked at even when there is nothing to load. */

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { DatabaseDestination, Dataset, Destination } from '../../config/model.ts';
 import type { Database, Table } from '../../databases/database.ts';
-import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
+import { displayName } from '../../databases/dialect.ts';
 import { keys, type Checkpoint, type Position } from '../../state/records.ts';
 import { databaseOf } from '../destinations/database-of.ts';
+import { hasRows } from '../destinations/row-count.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import type { Setting } from '../job.ts';
 import { readCheckpoint } from '../positions.ts';
@@ -98,14 +99,6 @@ export function sharers({ scenario, dataset }: Setting, { name }: Destination): 
       other.name !== dataset.name &&
       bareName(other) === own &&
       other.destinations.some((each) => each.name === name),
-  );
-}
-
-export async function hasRows(db: Database, table: TableName): Promise<boolean> {
-  const name = qualified(db.dialect, table);
-  const oneRow = `SELECT COUNT(*) AS n FROM ${name} WHERE 1 = 0`;
-  return (
-    (await db.select(db.dialect.selectFrom(oneRow, { where: `EXISTS (SELECT 1 FROM ${name})` }))).length > 0
   );
 }
 

@@ -73,7 +73,7 @@ export class Remembered {
       const counts = window?.tokens && countsNow(extract, list, isKeyed);
       const delivered = hasher
         ? new Delivered(counts ? new PrintList(scratch).append(where(list, counts)) : list, hasher)
-        : extract.rules.by === 'tokens'
+        : rules.by === 'tokens' || rules.overwrites === 'all'
           ? undefined
           : Delivered.byWatermark(list, { hash, columns, layout, scratch });
       const dormant = counts ? where(list, (print) => !counts(print)) : [];

@@ -129,8 +129,11 @@ async function rangeSieve(extract: Extract, meter: Meter, options: SieveOptions)
           return !wasDelivered?.(row, ordinal) && !(isNull && skipsUnmarked);
         }
         if (floor && !meter.isAbove(floor, batch, row, ordinal) && ordinal !== repeated?.ordinal) {
-          if (ordinal < floor.ordinal) belowFloor++;
-          return false;
+          if (ordinal === floor.ordinal) return false;
+          if (!rules.hasSecondBound) {
+            belowFloor++;
+            return false;
+          }
         }
         if (mayComeAgain(ordinal)) seen.add(printOf(row, ordinal));
         return !wasDelivered?.(row, ordinal) || ordinal === repeated?.ordinal;
