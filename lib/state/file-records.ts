@@ -58,6 +58,8 @@ export interface FilePosition {
   fields?: string[];
   /** The columns that hold numbers only because the file that brought them had nothing else. */
   inferredNumbers?: string[];
+  /** A web service's `LAST_` tokens look back no further: earlier records are not remembered. Empty for no limit. */
+  lookbackFloor?: string;
   /** The digest of the last answer of a web service. */
   lastAnswer?: string;
 }

@@ -11,14 +11,19 @@ import {
   writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
+import type { FileSource } from '../../lib/config/model.ts';
 import { KEPT_ASIDE_MS } from '../../lib/engine/file-source/aside.ts';
 import { FILES_A_PAGE, History, newHistory, PAGES_KEPT } from '../../lib/engine/file-source/history.ts';
 import { setPosition } from '../../lib/engine/position-commands.ts';
 import { keys, type FileHistory } from '../../lib/state/records.ts';
 import type { Lease } from '../../lib/state/store.ts';
+import { put } from '../stores/contract.ts';
+import { open } from '../stores/support.ts';
 import { datasetKeys, testAgent, type TestAgent } from '../support/agent.ts';
 import { needsMariaDb, useMariaDb } from '../support/mariadb.ts';
+import { needsMoto, useMoto } from '../support/moto.ts';
 import { needsPostgres, usePostgres } from '../support/postgres.ts';
 import { describeWith } from '../support/servers.ts';
 import { needsSshd, useSshd } from '../support/sshd.ts';
@@ -128,10 +133,10 @@ describeWith([needsPostgres], 'a file source', () => {
       const writer = withStores((store) => ({
         async *read(name, start) {
           yield* store.read(name, start);
-          if (start) appendFileSync(path, '345\n');
+          if (start === 10) appendFileSync(path, '345\n');
         },
       }));
-      expect([await agent.run(writer), await agent.run()]).toEqual([[0], [1]]);
+      await agent.run(writer);
       expect(await rows()).toEqual(['2,12345']);
     });
 
@@ -214,6 +219,25 @@ describeWith([needsPostgres], 'a file source', () => {
         await agent.run(later());
         expect([await rows(), agent.files('in')]).toEqual([['1,a', '2,b'], []]);
       });
+    });
+  });
+
+  describeWith([needsMoto], 'on S3', () => {
+    const moto = useMoto();
+
+    test('tells files by their content, and removes a fresh one at once', async () => {
+      await new S3Client({ forcePathStyle: true }).send(new CreateBucketCommand({ Bucket: 'drop' }));
+      const { agent, rows } = await box({
+        url: 's3://drop/in/*.csv',
+        endpoint: moto.endpoint,
+        settle: '1ms',
+      });
+      const store = await open(((await agent.host()).scenario.datasets[0]!.source as FileSource).location);
+      for (const row of ['1,a', '2,b', '2,b']) {
+        await put(store, 'a.csv', csv(row));
+        await agent.run();
+      }
+      expect([await rows(), await store.list(() => true)]).toEqual([['1,a', '2,b'], []]);
     });
   });
 
@@ -521,6 +545,25 @@ describeWith([needsPostgres], 'a file source', () => {
       const { agent, sorted } = await listing(between);
       await agent.run();
       expect(await sorted()).toEqual([1, 2, 3, 4, 5]);
+    });
+
+    test('looks back behind the time of the last read, and gives each record once', async () => {
+      const records: { id: number; at: string }[] = [];
+      const { origin } = await webService(({ query }) => ({
+        body: records.filter(({ at }) => Date.parse(at) > Date.parse(query.get('since') ?? '2000')),
+      }));
+      const { agent, ids } = await inbox(server, { url: `${origin}/?since={ITEMS_LAST_TIMESTAMP}` });
+      for (const [id, at, now] of [
+        [1, '10:00', '10:01'],
+        [2, '09:59', '10:02'],
+        [3, '10:01', '10:03'],
+        [4, '10:00', '15:00'],
+        [5, '14:58', '15:01'],
+      ] as const) {
+        records.push({ id, at: `2026-01-31T${at}:00Z` });
+        await agent.run({ now: () => Date.parse(`2026-01-31T${now}:00Z`) });
+      }
+      expect(await ids()).toEqual([1, 2, 3, 4, 5]);
     });
 
     test('asks for everything again if the table was emptied', async () => {

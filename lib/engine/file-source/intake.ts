@@ -59,11 +59,12 @@ export class Intake {
     return loadsAllAgain(this.#source, this.#job.run.record.options);
   }
 
-  /** Finds out which of the source's files this destination lacks. */
+  /** Finds out which of the source's files this destination lacks. It may be called again with a later listing. */
   async begin(files: StoredFile[]): Promise<void> {
     const job = this.#job;
     const { dataset, run } = job;
     const { checkpoint, destination } = this.delivery;
+    this.#faults.length = 0;
     if (this.#copies) await discardCopy(job, this.#copies, checkpoint);
     const ledger = (this.#ledger = await Ledger.open(job, destination.name, checkpoint.value, files));
     if (!checkpoint.value.loaded) await ledger.clear(run.lease);

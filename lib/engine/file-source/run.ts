@@ -1,8 +1,8 @@
 import type { FileSource } from '../../config/model.ts';
-import type { Store } from '../../stores/store.ts';
+import type { Store, StoredFile } from '../../stores/store.ts';
 import { Turns } from '../../stores/turns.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
-import type { Job } from '../job.ts';
+import { hasHalfItsTime, type Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
 import { reviewAside } from './aside.ts';
 import { Contents } from './contents.ts';
@@ -11,7 +11,7 @@ import { Intake } from './intake.ts';
 import { listFiles, refuseOtherBackups } from './listing.ts';
 import { refuseRivals, removeDelivered } from './removal.ts';
 import { loadAnswers } from './web.ts';
-import { awaitWriters } from './writers.ts';
+import { awaitWriters, type Unready } from './writers.ts';
 
 const movers = new Turns();
 
@@ -53,28 +53,53 @@ function loadFiles(
 
 async function takeFiles(job: Job, source: FileSource, contents: Contents, intakes: Intake[]): Promise<void> {
   const { store } = contents;
+  const prepare = async (
+    all: StoredFile[],
+    listAgain: (needed: StoredFile[]) => Promise<StoredFile[]>,
+  ): Promise<Unready> => {
+    if (source.action === 'move') refuseRivals(job, source, all);
+    for (const intake of intakes) await begin(intake, source, all);
+    const needed = [...new Set(intakes.flatMap((intake) => intake.needed))];
+    return awaitWriters(job, store, source, { files: needed, all, listAgain: () => listAgain(needed) });
+  };
   const noteFaults = (messages: string[]): void => {
     for (const message of messages) for (const intake of intakes) intake.noteFault(message);
   };
-  const { files, aside } = await listFiles(store, source);
-  if (source.action === 'move') refuseRivals(job, source, files);
-  noteFaults(await reviewAside(job, contents, source, aside));
-  for (const intake of intakes) {
-    const { delivery } = intake;
-    try {
-      if (!takesBytes(delivery.destination)) refuseOtherBackups(source, files);
-      await intake.begin(files);
-    } catch (error) {
-      if (error instanceof OutOfTime) throw error;
-      delivery.fail(error, 'destination');
-    }
-  }
 
-  const needed = new Set(intakes.flatMap((intake) => intake.needed));
-  const unready = await awaitWriters(job, store, source, { files: [...needed], all: files });
-  for (const intake of intakes) await intake.takeAll(unready);
+  const listing = await listFiles(store, source);
+  let { files } = listing;
+  let unready = await prepare(files, async () => (await listFiles(store, source)).files);
+  if (unready.newListing && hasHalfItsTime(job)) {
+    files = unready.newListing;
+    unready = await prepare(files, (needed) => statAll(store, needed));
+  }
+  for (const name of unready.written)
+    job.notify('warning', `${name} is still being written, and is left for the next run.`);
+  noteFaults(await reviewAside(job, contents, source, listing.aside));
+  for (const intake of intakes) await intake.takeAll(unready.names);
   if (source.action === 'move') noteFaults(await removeDelivered(job, contents, source, files));
   for (const intake of intakes) intake.end();
+}
+
+async function begin(intake: Intake, source: FileSource, files: StoredFile[]): Promise<void> {
+  const { delivery } = intake;
+  if (!delivery.isUnfinished) return;
+  try {
+    if (!takesBytes(delivery.destination)) refuseOtherBackups(source, files);
+    await intake.begin(files);
+  } catch (error) {
+    if (error instanceof OutOfTime) throw error;
+    delivery.fail(error, 'destination');
+  }
+}
+
+async function statAll(store: Store, files: StoredFile[]): Promise<StoredFile[]> {
+  const found: StoredFile[] = [];
+  for (const { name } of files) {
+    const file = await store.stat(name);
+    if (file) found.push(file);
+  }
+  return found;
 }
 
 /** Keeps one connection to each destination that takes files as they are, for all of them. */

@@ -4,7 +4,8 @@ import { tokenNamed } from '../../sql-text/tokens.ts';
 import type { Position } from '../../state/records.ts';
 import type { Fill } from '../../stores/store.ts';
 import { ownWatermarkToken } from '../lookback.ts';
-import { lastExtractToken } from '../tokens.ts';
+import { lastReadOf, readingToken } from '../tokens.ts';
+import { readings } from '../watermark/source-clock.ts';
 
 /** Why the service is given the true watermark and not an earlier value. Undefined if the lookback is on. */
 export function whyNoWebLookback(dataset: Dataset, { api, location }: FileSource): string | undefined {
@@ -26,7 +27,7 @@ export function webTokens(dataset: Dataset, source: FileSource, position: Positi
       );
     }
     if (kind !== 'HIGH_WATERMARK') {
-      const { value } = lastExtractToken(kind, position);
+      const { value } = readingToken(kind, readFrom(dataset, source, position));
       return value === undefined ? null : inIso(kind === 'LAST_TIMESTAMP' ? `${value}+00` : value);
     }
     if (source.api?.watermarkField === undefined) {
@@ -37,6 +38,25 @@ export function webTokens(dataset: Dataset, source: FileSource, position: Positi
     const value = looksBack ? (window.start ?? floor) : watermark;
     return value === undefined ? null : inIso(value);
   };
+}
+
+/** Whether the URL asks for what has changed since the last read, so that the lookback applies to that time. */
+export function looksBackInTime(dataset: Dataset, source: FileSource): boolean {
+  const { api, location, allowDuplicates } = source;
+  if (api?.lookback?.kind === 'off' || allowDuplicates || dataset.action === 'replace') return false;
+  const kinds = (location.http?.url.match(/\{[^{}]*\}/g) ?? []).map((text) => tokenNamed(text)?.kind);
+  return (
+    !kinds.includes('HIGH_WATERMARK') && (kinds.includes('LAST_TIMESTAMP') || kinds.includes('LAST_DATE'))
+  );
+}
+
+function readFrom(dataset: Dataset, source: FileSource, position: Position): string | undefined {
+  const last = lastReadOf(position);
+  const { lookbackFloor } = position;
+  if (last === undefined || lookbackFloor === undefined || !looksBackInTime(dataset, source)) return last;
+  const lookback = source.api?.lookback;
+  const earlier = readings.back(last, lookback?.kind === 'duration' ? lookback : undefined) ?? last;
+  return earlier > lookbackFloor ? earlier : lookbackFloor;
 }
 
 function inIso(canonical: string): string {

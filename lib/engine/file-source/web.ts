@@ -13,13 +13,14 @@ import { columnNamed, inColumn, NO_QUERY, type Extract } from '../extract.ts';
 import { peek } from '../fan-out.ts';
 import { groupBy } from '../grouping.ts';
 import type { Job } from '../job.ts';
+import { lastReadOf } from '../tokens.ts';
 import { greatest, scaleOf } from '../watermark/scale.ts';
 import { openSieve } from '../watermark/sieve.ts';
 import { positionAfter } from '../watermark/window.ts';
 import { copyFile, discardCopy } from './copy.ts';
 import { noteRows, restartIfLost } from './lost-table.ts';
 import { Blame, clockOf, deliverRows, tokensAt, withRows } from './rows.ts';
-import { webTokens, whyNoWebLookback } from './web-tokens.ts';
+import { looksBackInTime, webTokens, whyNoWebLookback } from './web-tokens.ts';
 
 /** All pages of one request, kept on disk because they are read several times. */
 interface SavedAnswer {
@@ -98,10 +99,14 @@ async function loadAnswer(
   const { checkpoint } = delivery;
   const { file, digest, clock } = answer;
   if (copies) await discardCopy(job, copies, checkpoint);
-  const { tableHadRows } = checkpoint.value;
+  const field = source.api?.watermarkField;
+  const takesBytes = copies !== undefined && field === undefined;
+  const byTokens = looksBackInTime(job.dataset, source) && !takesBytes;
+  const { tableHadRows, lookbackFloor = lastReadOf(checkpoint.value) ?? '' } = checkpoint.value;
   const news = {
     loaded: true,
     tableHadRows,
+    lookbackFloor: byTokens ? lookbackFloor : undefined,
     extractedAt: clock,
     lastAnswer: digest,
     runId: job.run.record.runId,
@@ -111,8 +116,7 @@ async function loadAnswer(
     await checkpoint.save({ value: await unmoved() });
     return false;
   }
-  const field = source.api?.watermarkField;
-  if (copies && field === undefined) {
+  if (takesBytes) {
     await copyFile(job, copies, {
       name: file.name,
       bytes: file.open(),
@@ -132,11 +136,11 @@ async function loadAnswer(
     { file, settings, blame, watermarkField: field },
     async (shape, batches, _locate, unfit) => {
       const { empty, rows } = await peek(batches);
-      if (empty || field === undefined) {
+      if (empty || (field === undefined && !byTokens)) {
         const content = { shape, tokens: tokensAt(job, delivery) };
         return deliverRows(job, delivery, { content, rows, unfit, next: unmoved });
       }
-      const extract = extractOf(job, source, delivery, { shape, clock, field });
+      const extract = extractOf(job, source, delivery, { shape, clock, field, byTokens });
       const options = { archive: job.run.archive, scratch: answer.scratch };
       const sieve = await openSieve(extract, { ...options, warn: (text) => job.notify('warning', text) });
       async function* fresh(): Batches {
@@ -146,7 +150,7 @@ async function loadAnswer(
         }
       }
       return deliverRows(job, delivery, {
-        content: { shape, tokens: extract.tokens, watermarkColumn: extract.watermark!.column.name },
+        content: { shape, tokens: extract.tokens, watermarkColumn: extract.watermark?.column.name },
         rows: fresh(),
         unfit,
         next: async () => ({ ...(await positionAfter(extract, sieve.result(), options)), ...news }),
@@ -160,25 +164,38 @@ function extractOf(
   job: Job,
   source: FileSource,
   delivery: Delivery,
-  { shape, clock, field }: { shape: Shape; clock: SourceClock; field: string },
+  { shape, clock, field, byTokens }: { shape: Shape; clock: SourceClock; field?: string; byTokens: boolean },
 ): Extract {
   const { dataset } = job;
+  const { value } = delivery.checkpoint;
+  const { full } = job.run.record.options;
+  const answer = {
+    ...NO_QUERY,
+    rules: byTokens ? { ...NO_QUERY.rules, by: 'tokens' as const } : NO_QUERY.rules,
+    shape,
+    clock,
+    keys: dataset.keys.map((key) => shape.columns[columnNamed(shape, key, 'keys')]!.name),
+  };
+  if (field === undefined)
+    return {
+      ...answer,
+      query: value.loaded && !full ? 'delta' : 'full',
+      position: value,
+      tokens: tokensAt(job, delivery),
+    };
   const index = columnNamed(shape, field, 'high.watermark.field');
   const column = shape.columns[index]!;
   const scale = scaleOf(column);
-  const typed = inColumn(dataset, delivery.checkpoint.value, column, clock);
+  const typed = inColumn(dataset, value, column, clock);
   const position = typed.window ? typed : { ...typed, floor: greatest(scale, typed.floor, typed.watermark) };
   const lookback = source.api?.lookback;
   const lookbackOff = whyNoWebLookback(dataset, source);
   const isTime = column.type.kind === 'date' || column.type.kind === 'timestamp';
   return {
-    query: position.watermark === undefined || job.run.record.options.full ? 'full' : 'delta',
-    ...NO_QUERY,
-    shape,
-    clock,
+    ...answer,
+    query: position.watermark === undefined || full ? 'full' : 'delta',
     position,
     tokens: tokensAt(job, delivery, position),
-    keys: dataset.keys.map((key) => shape.columns[columnNamed(shape, key, 'keys')]!.name),
     watermark: {
       column,
       index,

@@ -3,7 +3,7 @@ import type { FileSource } from '../../config/model.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import { hasHalfItsTime, nowOf, type Job } from '../job.ts';
 import { endsLine } from './contents.ts';
-import { isSame, listFiles } from './listing.ts';
+import { isSame } from './listing.ts';
 
 /** A server's clock can be wrong by hours, so only a much older file is sure to be finished. */
 const SURELY_OLD_MS = 86_400_000;
@@ -14,17 +14,27 @@ const POLL_MS = 250;
 /** Such a file cannot be read at all until it is whole. */
 const TELLS_ITS_END = /\.(json|xml|xlsx?|parquet|gz|zip|pdf|png|jpe?g)$/i;
 
-/**
- * Waits for the writers of these files, and gives the names that have to be left for the next run: files that are still
- * being written, and those that have come meanwhile. `all` is the listing that they are from.
- */
+export interface Unready {
+  /** Files that have changed, gone or come during the wait, and those that are open. */
+  names: Set<string>;
+  /** Those of them that a writer was at work on. */
+  written: string[];
+  /** The source's files after the wait, if some writer may have ended meanwhile. */
+  newListing?: StoredFile[];
+}
+
+/** Waits for the writers of these files, and tells which cannot be loaded as they were listed. `all` is that listing. */
 export async function awaitWriters(
   job: Job,
   store: Store,
   source: FileSource,
-  { files, all }: { files: StoredFile[]; all: StoredFile[] },
-): Promise<Set<string>> {
-  if (files.length === 0) return new Set();
+  {
+    files,
+    all,
+    listAgain,
+  }: { files: StoredFile[]; all: StoredFile[]; listAgain: () => Promise<StoredFile[]> },
+): Promise<Unready> {
+  if (files.length === 0) return { names: new Set(), written: [] };
   const startedAt = performance.now();
   const patienceMs = source.settleMs + Math.min(4 * source.settleMs, MOST_EXTRA_MS);
   const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal: job.run.signal });
@@ -48,17 +58,18 @@ export async function awaitWriters(
     open = new Set(await store.openForWriting!([...open]));
   }
 
-  const now = fresh.length > 0 ? (await listFiles(store, source)).files : all;
+  const now = fresh.length > 0 ? await listAgain() : all;
   const byName = new Map(now.map((file) => [file.name, file]));
-  const left = new Set(byName.keys());
-  for (const { name } of all) left.delete(name);
+  const names = new Set(byName.keys());
+  for (const { name } of all) names.delete(name);
+  const written: string[] = [];
   for (const file of files) {
     const listed = byName.get(file.name);
     if (listed && isSame(listed, file) && !open.has(file.name)) continue;
-    left.add(file.name);
-    if (listed) job.notify('warning', `${file.name} is still being written, and is left for the next run.`);
+    names.add(file.name);
+    if (listed) written.push(file.name);
   }
-  return left;
+  return { names, written, newListing: written.some((name) => !open.has(name)) ? now : undefined };
 }
 
 /** Whether a writer that cannot be seen may yet go on with it. */
