@@ -24,7 +24,9 @@ export function respeltKeys({ action, keyColumns = [], byTargetCollation }: Stag
     const key = { name: to.name, target: to };
     const isShared = collationOf(to) !== undefined && collationOf(to) === collationOf(from);
     if (isShared || byTargetCollation) return [{ ...key, by: 'collation' }];
-    return from.ignoresCase && to.ignoresCase ? [{ ...key, by: 'case' }] : [];
+    // ODBC does not tell a column's collation.
+    const mayIgnoreCase = to.ignoresCase || collationOf(to) === undefined;
+    return from.ignoresCase && mayIgnoreCase ? [{ ...key, by: 'case' }] : [];
   });
 }
 

@@ -105,7 +105,7 @@ export class SqlServerSession {
     if (!sql.includes('MIN_ACTIVE_ROWVERSION()')) return sql;
     const version = this.#catalog.minActiveRowversion ?? (await this.#greatestRowversion()) + 1n;
     return sql
-      .replaceAll('CAST(MIN_ACTIVE_ROWVERSION() AS', `CAST(${version} AS`)
+      .replaceAll('CAST(MIN_ACTIVE_ROWVERSION() AS', `CAST('${BigInt.asIntN(64, version)}' AS`)
       .replaceAll('MIN_ACTIVE_ROWVERSION()', `0x${version.toString(16).padStart(16, '0')}`);
   }
 
