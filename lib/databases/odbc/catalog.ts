@@ -23,6 +23,31 @@ export class Catalog {
       row.map((value) => (value === null ? null : `${value as string}`.trimEnd())),
     );
 
+  /**
+   * Runs a query as written, since not every one can be a subquery: its columns may lack names. Undefined if a value
+   * needs a cast to be exact, which a negative integer may too, being a large unsigned one.
+   */
+  async plainRows(query: string): Promise<Cell[][] | undefined> {
+    const profile = this.#profile;
+    if (profile.typeNames || profile.rowsToSkip?.(query)) return undefined;
+    const rows = await this.#session.query(query);
+    const kinds = rows.columns.map(
+      (each) => (profile.logicalType?.(each, undefined) ?? standardType(each)).kind,
+    );
+    const cells = rows.map((row) => row.map((value) => (value === null ? null : `${value as string}`)));
+    const isExact = (cell: Cell, at: number): boolean =>
+      cell === null || kinds[at] === 'text' || (kinds[at] === 'integer' && /^\d{1,15}$/.test(cell));
+    return cells.every((row) => row.every(isExact)) ? cells : undefined;
+  }
+
+  /** A read picks columns by name, and the agent's own queries may repeat one. */
+  async withDistinctNames(query: string): Promise<string> {
+    const profile = this.#profile;
+    if (!profile.renameColumns) return query;
+    const { columns } = await this.#session.query(profile.dialect.selectFrom(query, { where: '1 = 0' }));
+    return profile.renameColumns(query, columns.length);
+  }
+
   /** ODBC can describe only a statement that has run, so this runs one that gives no rows. */
   async resultColumns(query: string): Promise<Column[]> {
     const { dialect } = this.#profile;

@@ -130,7 +130,12 @@ export class OdbcDatabase implements Database {
   }
 
   async select(query: string): Promise<Cell[][]> {
-    return this.#withSettings(async () => rowsOf(this.read(query, await this.#catalog.resultColumns(query))));
+    return this.#withSettings(async () => {
+      const plain = await this.#catalog.plainRows(query);
+      if (plain) return plain;
+      const named = await this.#catalog.withDistinctNames(query);
+      return rowsOf(this.read(named, await this.#catalog.resultColumns(named)));
+    });
   }
 
   async begin(): Promise<void> {

@@ -71,6 +71,8 @@ export interface OdbcProfile {
 
   /** A query of one row with the type's name for each of these columns, where ODBC's types say too little. */
   typeNames?(query: string, names: string[]): string;
+  /** The query with a name of its own for each of its columns. */
+  renameColumns?(query: string, count: number): string;
   /** Corrects the type that ODBC reports. */
   logicalType?(described: Described, typeName: string | undefined): LogicalType | undefined;
 

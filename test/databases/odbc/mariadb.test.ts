@@ -91,6 +91,15 @@ describeWith([needsMariaDb, needsOdbc, needsMariaDbOdbc], 'MariaDB through ODBC'
     expect((await database.describeTable({ name: 't' }))!.withoutTransactions).toBe(expected);
   });
 
+  test("runs a query of the agent's own that repeats a name, and casts what ODBC would round", async () => {
+    const { connection, port, name } = await server.createDatabase();
+    const database = await connect(
+      connection({ address: { kind: 'odbc', connectionString: stringFor(port, name) } }),
+    );
+    expect(await database.select("select 'a' as n, 1 as n, null")).toEqual([['a', '1', null]]);
+    expect(await database.select('select 1234567890123456.7891 as n')).toEqual([['1234567890123456.7891']]);
+  });
+
   const read = (type: string, ...values: string[]) => readBy('select * from t', type, values);
 
   async function readBy(query: string, type: string, values: string[]) {

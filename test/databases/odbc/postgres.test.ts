@@ -151,7 +151,7 @@ describeWith([needsPostgres, needsOdbc], 'PostgreSQL through ODBC', () => {
   });
 
   test.each([
-    ['merge', 2],
+    ['merge', 3],
     ['replace', 3],
   ])(
     'a scenario copies exact values in chunks with action=%s, hooks and receipts',

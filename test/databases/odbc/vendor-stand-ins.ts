@@ -84,7 +84,7 @@ export function fromDb2(sql: string) {
     .replace(/VARCHAR_FORMAT\((.*?), ('.*?')\)/g, 'to_char($1, $2)::varchar(40)')
     .replaceAll('CURRENT SCHEMA', 'current_schema')
     .replaceAll('COUNT_BIG', 'count')
-    .replace(/, CODEUNITS16| ON ROLLBACK RETAIN CURSORS/g, '')
+    .replace(/, CODEUNITS16| ON ROLLBACK RETAIN CURSORS| ORDER BY ORDER OF q/g, '')
     .replaceAll('TIMESTAMP(12)', 'timestamp');
 }
 
