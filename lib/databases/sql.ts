@@ -26,6 +26,11 @@ export function nameList({ quote }: Quoting, names: string[], alias?: string): s
   return names.map((name) => (alias === undefined ? quote(name) : `${alias}.${quote(name)}`)).join(', ');
 }
 
+/** A select list in which each expression has a name of its own, as a query that goes through ODBC needs. */
+export function numbered(expressions: string[]): string {
+  return expressions.map((expression, at) => `${expression} AS c${at}`).join(', ');
+}
+
 /** The column's own type, if it came from this engine. */
 export function nativeTypeName({ native }: Pick<Column, 'native'>, engine: string): string | undefined {
   return native?.engine === engine ? native.name : undefined;

@@ -4,6 +4,14 @@ import { describe, expect, it } from 'vitest';
 import { replayRejects } from '../../lib/engine/rejects/commands.ts';
 import { withKnownTables } from '../../lib/engine/tables/discovery.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
+import {
+  mariaDbOdbcDriver,
+  needsMariaDbOdbc,
+  needsOdbc,
+  postgresOdbcDriver,
+  useOdbc,
+} from '../support/odbc.ts';
+import { describeWith } from '../support/servers.ts';
 import { useSqlServer } from '../support/sqlserver/server.ts';
 import { mirror, onBothServers } from './mirror.ts';
 
@@ -138,6 +146,49 @@ onBothServers((server, engine) => {
       ${[2, 3, 9, 8, 7].map((id) => `delete from staff where id = ${id}`).join('; ')}`);
     await agent.run();
     await expectEqual('staff');
+  });
+
+  it('repairs parents first, and deletes children first', async () => {
+    const { source, agent, expectEqual } = await mirror(server, shops('on delete cascade'), ROWS);
+    await agent.run();
+    await source.sql(
+      `delete from shop where id = 1; insert into shop values (4, 'd'); update item set shop = 4 where id = 2`,
+    );
+    await source.sql('delete from item where id = 3; update item set n = 0');
+    await source.sql('insert into item values (5, 4, 0)');
+    const verdicts = await agent.verifyAll({ repair: true });
+    expect(verdicts.map(({ status }) => status)).toEqual(['repaired', 'repaired']);
+    expect((await agent.verifyAll()).map(({ status }) => status)).toEqual(['equal', 'equal']);
+    await expectEqual('shop');
+  });
+
+  describeWith(engine === 'MariaDB' ? [needsOdbc, needsMariaDbOdbc] : [needsOdbc], 'through ODBC', () => {
+    useOdbc();
+
+    it('follows the keys too', async () => {
+      const inCopy = shops('on delete cascade')
+        .replace('id int', 'id serial')
+        .replace('shop int', engine === 'MariaDB' ? 'shop bigint unsigned' : 'shop int');
+      const { source, copy, agent, expectEqual } = await mirror(
+        server,
+        shops('on delete cascade'),
+        ROWS,
+        DELETES,
+        inCopy,
+      );
+      const [driver, host] =
+        engine === 'MariaDB' ? [mariaDbOdbcDriver, 'Server'] : [postgresOdbcDriver, 'Servername'];
+      agent.properties = agent.properties.replace(
+        /(?<=destination.db.url=).*:(\d+)\/(\w+)/,
+        `odbc:Driver={${driver}};${host}=127.0.0.1;Port=$1;Database=$2`,
+      );
+      await agent.run();
+      await source.sql(`delete from shop where id = 1; update shop set name = 'B' where id = 2`);
+      await agent.run();
+      await expectEqual('shop', 'item');
+      await copy.sql(`insert into shop (name) values ('z')`);
+      expect(await copy.sql(`select id from shop where name = 'z'`)).toEqual([['4']]);
+    });
   });
 
   it('names a circle', async () => {

@@ -229,7 +229,7 @@ onBothServers((server, engine) => {
   });
 
   it('swaps the values of an index on an expression, and leaves the rows of heirs', async () => {
-    const tables = `create table t (id int primary key, v text); create unique index on t (lower(v)); create table u (primary key (id)) inherits (t)`;
+    const tables = `create table t (id int primary key, v text); create unique index on t (lower(v)); create table u (own int, primary key (id)) inherits (t)`;
     const { source, agent, expectEqual } = await mirror(
       server,
       tables,

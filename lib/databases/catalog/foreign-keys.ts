@@ -1,7 +1,8 @@
 import type { Engine } from '../../config/model.ts';
 import type { Cell } from '../../data/columns.ts';
-import type { Database, Select } from '../database.ts';
+import type { Database } from '../database.ts';
 import type { TableName } from '../dialect.ts';
+import { numbered } from '../sql.ts';
 
 /** What happens to the rows that refer to a row which is deleted, or whose referenced columns change. */
 export type Rule = 'NO ACTION' | 'CASCADE' | 'SET NULL' | 'SET DEFAULT';
@@ -23,10 +24,12 @@ export interface ForeignKey {
 
 export interface ForeignKeyCatalog {
   /**
-   * A row for each column of each foreign key that is enforced, in the key's order: the key's name; the child's
-   * schema, name, 1 if that is the default schema, and column; the same four of the parent; the two rules.
+   * Expressions for the key's name; the child's schema, name, 1 if that is the default schema, and column; the same
+   * four of the parent; and the rules for a delete and an update, where the engine has any.
    */
-  read(select: Select): Promise<Cell[][]>;
+  columns: string[];
+  /** What follows FROM. It gives a row for each column of each foreign key that is enforced. */
+  from: string;
   /** Ends a SELECT so that no row can begin to refer to its rows of the table `t`. */
   lockClause?: string;
   /** True where a key is checked after each row, and not at the end of the statement. */
@@ -57,8 +60,9 @@ export async function foreignKeyCatalog(engine: Engine): Promise<ForeignKeyCatal
 /** All those of the database that this login sees, in one query. */
 export async function readForeignKeys(db: Database): Promise<ForeignKey[]> {
   const catalog = await foreignKeyCatalog(db.dialect.engine);
+  if (!catalog) return [];
   const found = new Map<string, ForeignKey>();
-  for (const row of (await catalog?.read((query) => db.select(query))) ?? []) {
+  for (const row of await db.select(`SELECT ${numbered(catalog.columns)} FROM ${catalog.from}`)) {
     const [name, child, parent] = [row[0]!, tableAt(row, 1), tableAt(row, 5)];
     const id = JSON.stringify([name, child, parent]);
     const rules = { onDelete: ruleOf(row[9]), onUpdate: ruleOf(row[10]) };

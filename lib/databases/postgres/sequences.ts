@@ -7,9 +7,9 @@ import { quoteText } from './dialect.ts';
 export const moves: SequenceMoves = async (db, table, columns) => {
   const id = `${quoteText(qualified(db.dialect, table.name))}::regclass`;
   const found = await db.select(`
-    SELECT a.attname::text, s.seqrelid::regclass::text, current_user::text,
-      (has_sequence_privilege(s.seqrelid, 'SELECT') AND has_sequence_privilege(s.seqrelid, 'UPDATE'))::int,
-      CASE WHEN has_sequence_privilege(s.seqrelid, 'SELECT, USAGE') THEN pg_sequence_last_value(s.seqrelid)::text END,
+    SELECT a.attname::text, s.seqrelid::regclass::text AS sequence, current_user::text AS account,
+      (has_sequence_privilege(s.seqrelid, 'SELECT') AND has_sequence_privilege(s.seqrelid, 'UPDATE'))::int AS may_move,
+      CASE WHEN has_sequence_privilege(s.seqrelid, 'SELECT, USAGE') THEN pg_sequence_last_value(s.seqrelid)::text END AS last,
       s.seqstart::text, s.seqincrement::text, s.seqmin::text, s.seqmax::text
     FROM (
       SELECT refobjsubid AS number, objid AS sequence FROM pg_depend
@@ -28,7 +28,7 @@ export const moves: SequenceMoves = async (db, table, columns) => {
     const next = `last_value::numeric + is_called::int * ${sequence.step}`;
     if (last) sequence.next = BigInt(last) + sequence.step;
     else if (mayMove === '1')
-      sequence.next = BigInt((await db.select(`SELECT (${next})::text FROM ${name}`))[0]![0]!);
+      sequence.next = BigInt((await db.select(`SELECT (${next})::text AS next FROM ${name}`))[0]![0]!);
     const reached = await lastReached(db, table, column!, sequence);
     if (reached === undefined) continue;
     if (mayMove !== '1') {

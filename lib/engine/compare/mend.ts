@@ -12,6 +12,7 @@ import { noteMirrored, refuseOthersRows } from '../destinations/ownership.ts';
 import { DELETED_AT, instantOf, marksDeletes, stamping } from '../destinations/shaping.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import {
+  isSourceKey,
   mapColumns,
   stagedChange,
   stagingColumns,
@@ -91,7 +92,9 @@ export async function mend(
     const dataset: Dataset = { ...job.dataset, action, keys: sides.mapping.keys };
     const changed = { shape, engine: dialect.engine, watermarkColumn, tokens: {} };
     table = await keeper.evolve(table, changed);
-    const mapping = mapColumns(dialect, dataset, changed, table);
+    const mapped = mapColumns(dialect, dataset, changed, table);
+    // Only the source's own mapping knows if a key may repeat.
+    const mapping = sides.mapping.sequence ? mapped : { ...mapped, sequence: undefined, newestBy: undefined };
     if (action === 'update' && mapping.pairs.length === mapping.keys.length) {
       throw terminal(
         `deletes=soft needs the column ${DELETED_AT.name} in ${displayName(table.name)}. Add it there.`,
@@ -112,10 +115,7 @@ export async function mend(
   for (const { dataset, mapping, rows } of loads) {
     const staging = await session.temporaryTable(stagingColumns(mapping));
     await fillTable(db, rows, { into: staging, mapping, adjusted: () => {} });
-    if (
-      dataset.action === 'merge' &&
-      pairing.content.shape.primaryKey.join() !== sides.queries.source.keys.join()
-    )
+    if (dataset.action === 'merge' && mapping.sequence && !isSourceKey(sides.mapping))
       await refuseTies(session, mapping, staging);
     changes.push({
       mapping,

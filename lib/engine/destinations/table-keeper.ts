@@ -33,9 +33,10 @@ export class TableKeeper {
 
   async find(): Promise<Table | undefined> {
     const table = await this.#db.describeTable(this.name);
-    // With `tables`, each heir is a copy of its own.
+    // Where `tables` reads a parent alone, each heir is a copy of its own.
     const { source } = this.#setting.dataset;
-    if (table?.hasHeirs && source.kind === 'query' && source.table !== undefined) table.name.only = true;
+    if (table?.hasHeirs && source.kind === 'query' && source.full?.endsWith(` ONLY ${source.table}`))
+      table.name.only = true;
     return table;
   }
 

@@ -22,6 +22,7 @@ import { checkHistory } from './table-history.ts';
 import { TableKeeper } from './table-keeper.ts';
 import {
   isKeyed,
+  isSourceKey,
   mapColumns,
   stagedChange,
   stagingColumns,
@@ -313,10 +314,8 @@ export class TableLoad<T> {
     const { dataset } = this.#setting;
     if (isKeyed(dataset)) await this.#session.lock(mapping.table);
     await this.#load.beforeApply?.(this.#db, mapping, staging);
-    const hasSourceKey =
-      mapping.sourceKey.length > 0 && mapping.sourceKey.every((name) => mapping.keys.includes(name));
     // Of a file's rows the last wins, and so does a row that one scan gave twice.
-    if (isKeyed(dataset) && mapping.sequence && this.#load.content.engine && !hasSourceKey)
+    if (isKeyed(dataset) && mapping.sequence && this.#load.content.engine && !isSourceKey(mapping))
       await refuseTies(this.#session, mapping, staging);
     const change = stagedChange(dataset, mapping, staging);
     if (this.#rejects) {

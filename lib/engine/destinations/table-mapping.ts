@@ -86,12 +86,11 @@ export function mapColumns(dialect: Dialect, dataset: Change, content: Described
     uniques: uniques.filter((each) => each.length > 0),
   };
 
-  const hasSourceKey =
-    sourceKey.length > 0 && (dataset.action === 'replace' || sourceKey.every((name) => keys.includes(name)));
+  const readsTwice = mayReadRowTwice(content.engine);
   const mayRepeat =
     dataset.action === 'replace'
-      ? hasSourceKey && mayReadRowTwice(content.engine)
-      : keys.length > 0 && (!hasSourceKey || dialect.keysUnenforced || mayReadRowTwice(content.engine));
+      ? sourceKey.length > 0 && readsTwice
+      : keys.length > 0 && (!isSourceKey(mapping) || dialect.keysUnenforced || readsTwice);
   if (!mayRepeat || dataset.action === 'delete') return mapping;
   const [name] = newColumnNames(dialect, [{ name: 'agent_row_number' }]);
   const sequence: Column = { name: name!, type: { kind: 'integer', bits: 64 }, nullable: true };
@@ -117,6 +116,11 @@ function findKeys(
   throw terminal(
     `action=${dataset.action} needs the columns that identify a row, and no primary key was found. Set keys.`,
   );
+}
+
+/** True if the keys include the source's primary key, so that two rows with one key are one row. */
+export function isSourceKey({ keys, sourceKey }: Mapping): boolean {
+  return sourceKey.length > 0 && sourceKey.every((name) => keys.includes(name));
 }
 
 /** Where each of the keys is among the loaded columns. */

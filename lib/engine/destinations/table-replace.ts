@@ -21,7 +21,7 @@ import { differIn, hasDuplicates, KeyedTable } from './keyed-table.ts';
 import type { Ownership } from './ownership.ts';
 import { hasRows, rowsIn } from './row-count.ts';
 import { isAgentColumn } from './shaping.ts';
-import { stagedChange, stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
+import { isSourceKey, stagedChange, stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
 
 /** The mapping with the table's own key, if the loaded columns hold one. */
@@ -100,13 +100,11 @@ export class Replacement {
     const { table, mapping, rejects, receipt } = this.#replacing;
     const keyed = this.#keyed;
     if (!keyed) return this.clear().then(() => undefined);
-    const isSourceKey =
-      mapping.sourceKey.length > 0 && mapping.sourceKey.every((name) => keyed.keys.includes(name));
     const repeats =
-      (!isSourceKey || mapping.sequence !== undefined) &&
+      (!isSourceKey(keyed) || mapping.sequence !== undefined) &&
       (await hasDuplicates(session.db, staging, keyed.keys));
     const isReferenced = (await session.keysTo(table.name)).length > 0;
-    if (repeats && !isSourceKey) {
+    if (repeats && !isSourceKey(keyed)) {
       if (!isReferenced) return this.clear().then(() => undefined);
       throw terminal(
         `Several rows have the same ${keyed.keys.join(', ')}, which is the key of ${displayName(table.name)}. Give each key one row.`,

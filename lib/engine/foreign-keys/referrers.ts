@@ -51,7 +51,7 @@ export async function findReferred(
 /** A row that began to refer to one of them after the check would go with it. */
 export async function lockRows({ db }: TableSession, from: string): Promise<void> {
   const clause = (await foreignKeyCatalog(db.dialect.engine))?.lockClause;
-  if (clause) await db.select(`SELECT COUNT(*) FROM (SELECT 1 AS one FROM ${from} ${clause}) locked`);
+  if (clause) await db.select(`SELECT COUNT(*) AS n FROM (SELECT 1 AS one FROM ${from} ${clause}) locked`);
 }
 
 export function readingChild<T>(key: ForeignKey, reading: Promise<T>): Promise<T> {
