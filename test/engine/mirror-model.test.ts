@@ -147,11 +147,6 @@ describeWith(
         }
 
         async function runAndCompare() {
-          // The first may only finish a long extract that began before the last writes.
-          const resumes = (await state.list<{ value: { backfill?: unknown } }>('s', ['position'])).some(
-            ({ value }) => value.value.backfill,
-          );
-          if (resumes) await agent.attempt();
           await agent.run();
           for (const table of TABLES) {
             const query = `select ${columnsOf(table).join()} from ${table} order by id`;

@@ -46,8 +46,6 @@ describeWith([needsPostgres], 'a seeded history of writes, runs, failures and re
 
     const expectTrueCopies = async () => {
       await agent.run();
-      // The first run may only have finished a long extract that began before the last writes.
-      await agent.run();
       const rows = await source.sql('select * from items order by id');
       expect(await copy.sql('select * from items order by id')).toEqual(rows);
       const inFiles = agent.lines().map((line) => line.split(','));

@@ -30,6 +30,8 @@ const WIDEN = `alter table t alter id type bigint, alter n type numeric(5,2) usi
   insert into t values (3000000000, 1.25, 12345678.1234, 'abcdefghi', '2025-01-07 11:00:00', '2025-01-07 10:00:00.125',
     null, 'new')`;
 
+const RELOADED = expect.stringContaining('All rows are loaded again.');
+
 describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
   const postgres = usePostgres();
   const mariaDb = useMariaDb();
@@ -69,7 +71,7 @@ describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
     await source.sql(WIDEN);
     const planned = (await steps()).filter((step) => step.startsWith('ALTER'));
     expect(planned).toHaveLength(9);
-    expect(await agent.run()).toEqual([1]);
+    expect(await agent.run()).toEqual([2]);
     expect(
       agent
         .notices('schema-change')
@@ -183,7 +185,10 @@ describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
     await source.sql(`alter table t alter a type numeric(9,2), alter b type numeric(9,4), alter b drop not null;
       insert into t values (2, 1234567.25, null)`);
     await agent.run();
-    expect(agent.notices()).toEqual([expect.stringMatching(/column B .* cannot make that change in place/)]);
+    expect(agent.notices()).toEqual([
+      RELOADED,
+      expect.stringMatching(/column B .* cannot make that change in place/),
+    ]);
     expect(await copy.sql('select a, b from t where id = 2')).toEqual([['1234567.25', null]]);
   });
 
@@ -193,7 +198,7 @@ describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
     // SQL Server alters no column of a key.
     await source.sql(WIDEN.replace('alter id type bigint,', '').replace('3000000000', '2'));
     await agent.run();
-    expect(agent.notices()).toEqual([]);
+    expect(agent.notices()).toEqual([RELOADED]);
     expect(agent.notices('schema-change')).toHaveLength(8);
     expect(
       await (copy as Place & { rows: Place['sql'] }).rows(
@@ -234,7 +239,7 @@ describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
     await agent.run();
     expect(agent.notices()).toEqual([]);
     agent.properties += "scenario.s.t.delta=select * from t where id > {T_HIGH_WATERMARK} and code <> 'a'\n";
-    const warning = [expect.stringMatching(/queries have changed.*state reset s T/)];
+    const warning = [expect.stringMatching(/queries have changed.* again/)];
     expect((await agent.plan())[0]!.warnings).toEqual(warning);
     await agent.run();
     expect(agent.notices()).toEqual(warning);

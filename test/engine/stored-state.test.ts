@@ -81,7 +81,7 @@ describeWith([needsPostgres], 'state and receipts in format 1', () => {
     );
     await restore(agent, 'tables');
 
-    expect(await agent.run()).toEqual([2]);
+    expect(await agent.run()).toEqual([3]);
     expect(agent.notices()).toEqual([
       expect.stringContaining('public.old is no longer among the tables'),
       expect.stringContaining('no receipt of the earlier loads'),

@@ -51,7 +51,7 @@ export const DATASET_KEYS = {
   },
   'high.watermark.lookback': {
     type: type.lookback,
-    otherwise: '5 minutes; equal values for a date or number',
+    otherwise: '5 minutes; the same date; for a number, the newest 100 rows',
     meaning: 'How far back `delta` looks for late rows.',
   },
   'always.full': { type: type.boolean, default: 'false', meaning: 'Runs `full` every time.' },

@@ -33,7 +33,7 @@ export const sqlServerActivity: Activity = {
       if (!query.toLowerCase().split(/\W+/).includes(version!)) return undefined;
     }
     const [row] = await db.select('SELECT CAST(MIN_ACTIVE_ROWVERSION() AS bigint)');
-    return `${BigInt(row![0]!) - 1n}`;
+    return `${BigInt.asUintN(64, BigInt(row![0]!)) - 1n}`;
   },
 };
 
