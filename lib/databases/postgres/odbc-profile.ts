@@ -53,6 +53,8 @@ export const profile: OdbcProfile = {
   typeNames: (query, names) =>
     `SELECT ${names.map((name) => `pg_typeof(coalesce(q.${dialect.quote(name)}, NULL))::text`).join(', ')} ` +
     `FROM (SELECT 1) one LEFT JOIN (\n${query}\n) q ON false`,
+  renameColumns: (query, count) =>
+    `SELECT * FROM (\n${query}\n) q(${Array.from({ length: count }, (_, at) => `c${at}`).join(', ')})`,
   logicalType,
   beforeRead: (query, inTransaction) => [...lockingStatements(query, inTransaction), ALLOW_IDLING],
   asText,
