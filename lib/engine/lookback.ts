@@ -34,6 +34,8 @@ export interface LookbackRules {
   repeatsTies?: boolean;
   /** `delta` compares several columns with the watermark, so a row below the floor may be new. */
   hasSecondBound?: boolean;
+  /** The column that `delta` compares with the time of its own last read, if it does no more than that. */
+  timeColumn?: string;
   /** `full` holds no token, so it gives every row that any `delta` could. */
   fullIsWhole?: boolean;
   /** At how many of the destinations a row overwrites its old version, so that one more delivery does no harm. */
@@ -95,6 +97,7 @@ function rulesFor(dataset: Dataset, source: QuerySource): LookbackRules {
     volatile: volatile ?? [],
     withUnmarked: givesAll ? withNulls(delta, bound) : undefined,
     hasSecondBound: findTokens(selectListOf(delta, flavor)?.rest ?? delta, flavor).length > 1,
+    timeColumn: timeColumnOf(dataset, queries, flavor),
     fullIsWhole: findTokens(full ?? '', flavor).length === 0,
     overwrites:
       merged.length === 0 ? undefined : merged.length < dataset.destinations.length ? 'some' : 'all',
@@ -151,6 +154,21 @@ function narrows(
       .replace(/ ORDER BY [^()]*$/, '');
   const all = withoutBound(delta, flavor, bound);
   return full !== undefined && all !== undefined && unordered(all) === unordered(full);
+}
+
+function timeColumnOf(
+  { name }: Dataset,
+  queries: { full?: string; delta: string },
+  flavor: Flavor,
+): string | undefined {
+  const bound = plainBoundOf(queries.delta, flavor, `${name}_LAST_TIMESTAMP`);
+  const { star, named = [] } = analyzeQuery(queries.delta, flavor).plainColumns ?? {};
+  const isSelected =
+    star ||
+    named.some((each) =>
+      [each.name, each.column].every((own) => own.toLowerCase() === bound?.name.toLowerCase()),
+    );
+  return bound && isSelected && narrows(queries, flavor, bound) ? bound.name : undefined;
 }
 
 function withNulls(delta: string, { start, end, column }: PlainBound): string {

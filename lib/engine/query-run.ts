@@ -12,7 +12,7 @@ import type { SliceWork } from './host.ts';
 import { hasHalfItsTime, nowOf, type Job } from './job.ts';
 import { chooseQuery } from './query-choice.ts';
 import { withSource } from './reading.ts';
-import { sourceMismatches, withMarks } from './reconcile/source-changes.ts';
+import { sourceMismatches, withMarks, withNewMasks } from './reconcile/source-changes.ts';
 import { withTableKey } from './table-key.ts';
 import { withHorizon } from './watermark/horizon.ts';
 import { Watcher } from './watermark/watch.ts';
@@ -111,7 +111,11 @@ async function loadOrStartChunks(
   query: QueryName,
   group: Delivery[],
 ): Promise<LongExtract | undefined> {
-  const described = await withMarks(job, db, await extractFor(job, db, source, query, group[0]!));
+  const described = await withMarks(
+    job,
+    db,
+    withNewMasks(job, await extractFor(job, db, source, query, group[0]!)),
+  );
   const { backfill } = described.position;
   if (backfill)
     return {

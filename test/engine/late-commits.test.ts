@@ -324,6 +324,19 @@ describeWith([needsPostgres, needsMariaDb], 'rows that commit late', () => {
     },
   );
 
+  it('need no fingerprint of old rows, where delta compares a column with the last read', async () => {
+    const setup = `${ITEMS}; insert into items select i, 'a', ${at(10)} from generate_series(1, 500) i;
+      insert into items values (501, 'a', now())`;
+    const delta = 'select * from items where changed > {ITEMS_LAST_TIMESTAMP}';
+    const { agent } = await shop(servers.PostgreSQL, setup, { delta, destinations: 'db' });
+    await agent.run();
+    const { state } = (await agent.host()).host;
+    expect(await state.read('s', ['position', 'ITEMS', 'db'])).toMatchObject({
+      value: { window: { fingerprints: { count: 1 } } },
+    });
+    expect((await agent.attempt()).loads).toMatchObject([{ rowsRead: 1, rowsLoaded: 0 }]);
+  });
+
   it('arrive once from a standby that lags, and from a transaction that is open on its primary', async () => {
     const { source, agent, ids } = await shop(servers.PostgreSQL, ITEMS, {
       delta: 'select * from items where changed > {ITEMS_LAST_TIMESTAMP}',

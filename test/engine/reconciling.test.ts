@@ -245,8 +245,18 @@ describeWith([needsPostgres, needsMariaDb], 'a position that no longer fits', ()
       expect(await agent.run()).toEqual([0, 0]);
     });
 
-    it.each(['hash', 'null', 'drop'])('no clear value outlasts a new mask, %s', async (method) => {
-      const { sql, copy, agent } = await shopOn(engine, FILLED, MERGED, 'mask.key=a-long-random-text\n');
+    it.each([
+      ['hash', false],
+      ['null', false],
+      ['drop', false],
+      ['drop', true],
+    ])('no clear value outlasts a new mask, %s (always.full: %s)', async (method, always) => {
+      const { sql, copy, agent } = await shopOn(
+        engine,
+        FILLED,
+        { ...MERGED, 'always.full': always },
+        'mask.key=a-long-random-text\n',
+      );
       await agent.run();
       await sql('delete from items where id = 1');
       agent.properties += `scenario.s.items.mask=note:${method}\n`;

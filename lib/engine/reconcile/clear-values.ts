@@ -13,16 +13,18 @@ const ANY_HASH = `${'_'.repeat(64)}%`;
 export async function removeClearValues(job: Job, { destination, checkpoint }: Delivery): Promise<void> {
   const { unconcealed = [], ...position } = checkpoint.value;
   const masks = job.dataset.masks.filter(({ column }) => unconcealed.includes(column.toLowerCase()));
-  await withTable(job, tableDestination(destination)!, async (db, keeper) => {
-    const table = await keeper.find();
-    for (const mask of table ? masks : []) {
-      const [spelt] = newColumnNames(db.dialect, [{ name: mask.column }]);
-      const column =
-        table!.columns[Math.max(...[mask.column, spelt!].map((name) => indexOfName(table!.columns, name)))];
-      if (column)
-        await db.execute(`UPDATE ${qualified(db.dialect, table!.name)} ${concealing(db, column, mask)}`);
-    }
-  });
+  const at = tableDestination(destination);
+  if (at)
+    await withTable(job, at, async (db, keeper) => {
+      const table = await keeper.find();
+      for (const mask of table ? masks : []) {
+        const [spelt] = newColumnNames(db.dialect, [{ name: mask.column }]);
+        const column =
+          table!.columns[Math.max(...[mask.column, spelt!].map((name) => indexOfName(table!.columns, name)))];
+        if (column)
+          await db.execute(`UPDATE ${qualified(db.dialect, table!.name)} ${concealing(db, column, mask)}`);
+      }
+    });
   await checkpoint.save({ value: position });
 }
 

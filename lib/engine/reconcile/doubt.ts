@@ -33,7 +33,8 @@ export async function resolveDoubt(job: Job, source: QuerySource, delivery: Deli
     const extract = await describeExtract(job, db, { source, query: 'delta', position, referenced });
     return extract.rules.by === 'watermark' && examineSource(db, extract, doubt!, compares);
   });
-  if (isEmptyBelow) return reopened(position);
+  if (isEmptyBelow)
+    return isNumber(position.watermarkColumn!) && doubt!.isWholeWindow ? reopened(position) : position;
   if (!compares) return position;
 
   const { counts } = await withPairing(job, source, delivery, (pairing, keeper) =>
@@ -44,7 +45,7 @@ export async function resolveDoubt(job: Job, source: QuerySource, delivery: Deli
   throw new PositionMismatch(`${RESTORED} its newest rows are gone, and older ones differ from the copy.`);
 }
 
-/** True if the source has no row below the window, so that the window can take in all that may come there. */
+/** Throws if the source itself shows a restore. True if it has no row below the window, so that the read saw all. */
 async function examineSource(
   db: Database,
   extract: Extract,
@@ -61,7 +62,7 @@ async function examineSource(
     ifAllowed(new KeyRanges(db, { ...extract, sql }).top().then((top) => ({ top })));
   const found = await topOf(below);
   if (!found) return false;
-  if (found.top === undefined) return isNumber(column) && doubt.isWholeWindow;
+  if (found.top === undefined) return true;
 
   if (isNumber(column) && doubt.isWholeWindow) {
     const top = (await topOf(all))!.top!;

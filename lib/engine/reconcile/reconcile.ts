@@ -19,10 +19,20 @@ export async function runReconciled(
   source: QuerySource,
   deliveries: Delivery[],
 ): Promise<SliceWork[]> {
-  if (!isReconciled(job.dataset) || job.run.record.options.range)
-    return runQueries(job, source, unfinished(deliveries));
-  const isCurrent = ({ report }: Delivery): boolean =>
-    report.status === 'loaded' || report.status === 'unchanged';
+  if (job.run.record.options.range) return runQueries(job, source, unfinished(deliveries));
+  const slices = await (isReconciled(job.dataset)
+    ? runChecked(job, source, deliveries)
+    : runQueries(job, source, unfinished(deliveries)));
+  for (const delivery of deliveries.filter((each) => isCurrent(each) && each.checkpoint.value.unconcealed))
+    await delivery.attempt(async () => (await import('./clear-values.ts')).removeClearValues(job, delivery));
+  return slices;
+}
+
+function isCurrent({ report }: Delivery): boolean {
+  return report.status === 'loaded' || report.status === 'unchanged';
+}
+
+async function runChecked(job: Job, source: QuerySource, deliveries: Delivery[]): Promise<SliceWork[]> {
   const isSure = ({ checkpoint: { value } }: Delivery): boolean =>
     !value.doubt || value.backfill !== undefined;
 
@@ -36,12 +46,7 @@ export async function runReconciled(
 
   const mismatched = deliveries.filter(({ mismatch }) => mismatch);
   for (const delivery of mismatched) await delivery.attempt(() => restart(job, delivery));
-  slices.push(...(await runQueries(job, source, unfinished(mismatched))));
-  for (const delivery of deliveries
-    .filter(isCurrent)
-    .filter(({ checkpoint }) => checkpoint.value.unconcealed))
-    await delivery.attempt(async () => (await import('./clear-values.ts')).removeClearValues(job, delivery));
-  return slices;
+  return [...slices, ...(await runQueries(job, source, unfinished(mismatched)))];
 }
 
 /** As a reset does. The new generation voids a receipt that no longer agrees. */

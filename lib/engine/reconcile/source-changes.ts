@@ -8,6 +8,7 @@ import { resetCommand } from '../command-text.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import type { Extract } from '../extract.ts';
 import type { Setting } from '../job.ts';
+import { runsFullEveryTime } from '../query-choice.ts';
 import { ifAllowed } from '../watermark/transactions.ts';
 import { isReconciled, PositionMismatch } from './mismatch.ts';
 import { formsOf } from './origin.ts';
@@ -43,6 +44,15 @@ export async function sourceMismatches(
   return found.filter((mismatch) => mismatch !== undefined);
 }
 
+/** A merge of all rows needs no reload to follow a new mask, but leaves clear values just as a reload does. */
+export function withNewMasks({ dataset }: Setting, extract: Extract): Extract {
+  const { position } = extract;
+  const masked =
+    dataset.reconcile && dataset.action === 'merge' && runsFullEveryTime(dataset) ? newlyMasked(extract) : [];
+  if (masked.length === 0 || extract.keeps) return extract;
+  return { ...extract, position: { ...position, unconcealed: [...(position.unconcealed ?? []), ...masked] } };
+}
+
 /** A merge would add each row again beside its old version, so no reload helps. */
 export function refuseRemaskedKey(setting: Setting, { position, keys, origin }: Extract): void {
   const { dataset } = setting;
@@ -58,23 +68,23 @@ export function refuseRemaskedKey(setting: Setting, { position, keys, origin }: 
   );
 }
 
-function changedMasks({ position, origin }: Extract): PositionMismatch | undefined {
+/** The columns, in small letters, that earlier loads have delivered in the clear or under another mask. */
+export function newlyMasked({ position, origin }: Extract): string[] {
   const [before = {}, now = {}] = [position.masks, origin!.masks];
-  if (position.queries === undefined) return undefined;
+  if (position.queries === undefined) return [];
   const known = Object.keys(position.forms ?? now).map((name) => name.toLowerCase());
-  const unconcealed = Object.keys(now).filter(
+  return Object.keys(now).filter(
     (name) => before[name] !== now[name] && (name in before || known.includes(name)),
   );
-  const isUnmasked = Object.keys(origin!.forms!).some(
-    (name) => name.toLowerCase() in before && !(name.toLowerCase() in now),
-  );
-  if (unconcealed.length === 0 && !isUnmasked) return undefined;
-  return new PositionMismatch(
-    'mask or mask.key has changed, and the rows that were loaded before do not follow it.',
-    {
-      unconcealed,
-    },
-  );
+}
+
+function changedMasks(extract: Extract): PositionMismatch | undefined {
+  const [before = {}, now = {}] = [extract.position.masks, extract.origin!.masks];
+  const unconcealed = newlyMasked(extract);
+  const names = Object.keys(extract.origin!.forms!).map((name) => name.toLowerCase());
+  if (unconcealed.length === 0 && !names.some((name) => name in before && !(name in now))) return undefined;
+  const reason = 'mask or mask.key has changed, and the rows that were loaded before do not follow it.';
+  return new PositionMismatch(reason, { unconcealed });
 }
 
 function changedQueries({ position, origin }: Extract): PositionMismatch | undefined {

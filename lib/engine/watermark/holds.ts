@@ -1,3 +1,4 @@
+import { SECONDS_A_DAY } from '../../data/moment.ts';
 import type { OpenTransaction, Transactions } from '../../databases/activity.ts';
 import type { Hold, Starts } from '../../state/records.ts';
 import { isOpen, renamed } from './transactions.ts';
@@ -20,7 +21,9 @@ export function advanceHolds(
   transactions: Transactions | undefined,
   read: { from: Starts; readAt: number; now: number },
 ): HoldChange {
-  if (!transactions) return { holds: [], ended: before };
+  // They may have ended or not. An account that has lost its right must not read them again for ever.
+  if (!transactions)
+    return { holds: before.filter(({ readAt }) => readAt > read.readAt - SECONDS_A_DAY), ended: before };
   const known = before.flatMap((hold) => hold.transactions.map((id) => ({ id })));
   const heirs = renamed(transactions, known).map(({ id }) => id);
   const ended = before.filter((hold) => hold.transactions.some((id) => !isOpen(transactions, id)));

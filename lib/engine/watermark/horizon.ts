@@ -1,6 +1,6 @@
 import type { QuerySource } from '../../config/model.ts';
 import { transient } from '../../data/errors.ts';
-import { activityOf } from '../../databases/activity.ts';
+import { activityOf, type OpenTransaction } from '../../databases/activity.ts';
 import type { Database, SourceClock } from '../../databases/database.ts';
 import { analyzeQuery } from '../../sql-text/analysis.ts';
 import type { Horizon, Starts } from '../../state/records.ts';
@@ -10,7 +10,7 @@ import type { Extract, Watermark } from '../extract.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { PositionMismatch } from '../reconcile/mismatch.ts';
 import { advanceHolds, type HoldChange } from './holds.ts';
-import { greatest, lowestOf, type Scale } from './scale.ts';
+import { greatest, least, lowestOf, type Scale } from './scale.ts';
 import { CLOCK_CHANGE_SECONDS, clockAfterSetback, earlier, secondsOf } from './source-clock.ts';
 import { tokenHorizon } from './token-window.ts';
 import { ifAllowed, outlasting, sightTransactions, type Sighting } from './transactions.ts';
@@ -18,6 +18,7 @@ import { isNumber, keptFromOf, MARGIN_ROWS, standingHorizon } from './bounds.ts'
 
 /** With more rows above its sequence, a column is taken to be filled in another way. */
 const MOST_ABOVE_SEQUENCE = 100_000;
+const FIRST_HOLD_ROWS = 1_000_000;
 
 /** Asks the source what is open, and settles from that where this read starts and where the next may. */
 export async function withHorizon(
@@ -108,22 +109,49 @@ async function holdsAt(
 ): Promise<HoldChange> {
   const { position, clock } = extract;
   let { transactions } = sighting;
-  if (transactions && !position.loaded)
-    transactions = { ...transactions, open: await outlasting(setting, connection, db, transactions.open) };
+  if (transactions && !position.loaded) {
+    const open = await outlasting(setting, connection, db, transactions.open);
+    transactions = { ...transactions, open };
+    if (open.length > 0 && extract.rules.by === 'watermark')
+      from = { start: await firstHoldStart(db, extract, open) };
+  }
   const read = { from, readAt: secondsOf(clock), now: nowOf(setting.host) };
   return advanceHolds(position.window?.holds ?? [], transactions, read);
 }
 
+/**
+ * A long report at the source must not make a first load of a huge table fingerprint every row. A transaction
+ * that has not written yet, or whose age is known, is awaited only among the newest rows and those of its own time.
+ */
+async function firstHoldStart(
+  db: Database,
+  extract: Extract,
+  open: OpenTransaction[],
+): Promise<string | null> {
+  const { scale, column, reach } = extract.watermark!;
+  const isBounded = ({ hasWritten, ageSeconds }: OpenTransaction): boolean =>
+    !hasWritten || (!isNumber(column) && ageSeconds !== undefined);
+  if (!isCheapToAsk(db, extract) || !open.every(isBounded)) return null;
+  const newest = await ifAllowed(new KeyRanges(db, extract).nthGreatest(FIRST_HOLD_ROWS));
+  const age = Math.max(...open.map(({ ageSeconds = 0 }) => ageSeconds));
+  return newest == null
+    ? null
+    : scale.back(least(scale, newest, scale.now(earlier(extract.clock, age)))!, reach);
+}
+
+function isCheapToAsk({ dialect }: Database, { sql }: Extract): boolean {
+  const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, dialect.engine);
+  return singleTable !== undefined && !aggregates && !limitsRows && !volatile;
+}
+
 /** A value that was reached before the open transactions are listed, so that any later one numbers above it. */
 async function numberCeiling(db: Database, extract: Extract): Promise<string | null | undefined> {
-  const { position, sql, watermark, marks } = extract;
-  const ranges = new KeyRanges(db, extract);
-  const { singleTable, aggregates, limitsRows, volatile } = analyzeQuery(sql, db.dialect.engine);
-  const isCheap = singleTable && !aggregates && !limitsRows && !volatile;
+  const { position, watermark, marks } = extract;
+  if (!position.loaded && !isCheapToAsk(db, extract)) return undefined;
   const reached = position.loaded
     ? (position.watermark ?? null)
-    : isCheap && (await ifAllowed(ranges.nthGreatest(MARGIN_ROWS)));
-  if (reached === false || reached == null) return reached === null ? null : undefined;
+    : await ifAllowed(new KeyRanges(db, extract).nthGreatest(MARGIN_ROWS));
+  if (reached == null) return reached;
   // Ids that were typed in may lie far above those that the sequence is about to give.
   const { sequence } = marks ?? {};
   if (sequence === undefined || watermark!.scale.compare(sequence, reached) >= 0) return reached;

@@ -1,15 +1,16 @@
 import type { Batches, RowBatch } from '../../data/batch.ts';
 import type { Extract } from '../extract.ts';
+import { boundsAfter, givenOrdinal, isNumber, MARGIN_ROWS, type Bounds } from './bounds.ts';
 import { Meter, type Mark } from './meter.ts';
-import type { ReadResult } from './window.ts';
 import { withoutOutdated } from './outdated.ts';
 import { PrintList, PrintSorter } from './prints.ts';
 import { currentLayout, Remembered, type PrintOptions } from './remembered.ts';
 import { loadHash, rowHasher, type RowHasher } from './row-hasher.ts';
 import { NO_ORDINAL } from './scale.ts';
 import { secondsOf } from './source-clock.ts';
+import { recentRows } from './token-window.ts';
 import { warnOfFloor, warnOfOddValues } from './warnings.ts';
-import { boundsAfter, givenOrdinal, isNumber, MARGIN_ROWS, type Bounds } from './bounds.ts';
+import type { ReadResult } from './window.ts';
 
 /** Sees every row of one read: follows the watermark, and drops the rows that were delivered before. */
 export interface Sieve {
@@ -68,17 +69,19 @@ function plainSieve(meter: Meter | undefined, ceiling: string | undefined): Siev
   };
 }
 
-/** Nothing in a row tells whether the next `delta` will give it, so each is remembered. */
+/** As a rule nothing in a row tells whether the next `delta` will give it, so each is remembered. */
 async function tokenSieve(extract: Extract, meter: Meter | undefined, options: SieveOptions): Promise<Sieve> {
   const { hasher, remembered } = await openPrints(extract, options);
   const seen = new PrintSorter(options.scratch);
   const readAt = secondsOf(extract.clock);
+  const recentTest = recentRows(extract);
   return {
     sift(batch, dropped) {
       meter?.measure(batch);
+      const mayComeAgain = recentTest?.(batch);
       const [printOf, wasDelivered] = [hasher(batch), remembered?.finder(batch)];
       return keeping(batch, dropped, (row) => {
-        seen.add(printOf(row, readAt));
+        if (mayComeAgain?.(row) ?? true) seen.add(printOf(row, readAt));
         return !wasDelivered?.(row, NO_ORDINAL);
       });
     },

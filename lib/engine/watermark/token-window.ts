@@ -1,12 +1,16 @@
 /** The window of a `delta` that starts from the time of its last read, or from another dataset's position. */
 import type { QuerySource } from '../../config/model.ts';
+import type { RowBatch } from '../../data/batch.ts';
+import { indexOfName } from '../../data/columns.ts';
+import { SECONDS_A_DAY } from '../../data/moment.ts';
 import type { SourceClock } from '../../databases/database.ts';
 import type { Horizon, Starts, TokenRange } from '../../state/records.ts';
 import type { Extract } from '../extract.ts';
 import { PositionMismatch } from '../reconcile/mismatch.ts';
 import { boundName } from '../tokens.ts';
 import type { HoldChange } from './holds.ts';
-import { greatest, lowestOf, scaleOf, type Reach, type Scale } from './scale.ts';
+import { Meter } from './meter.ts';
+import { greatest, lowestOf, NO_ORDINAL, ordinalOf, scaleOf, type Reach, type Scale } from './scale.ts';
 import { CLOCK_CHANGE_SECONDS, clockAfterSetback, readings, secondsOf } from './source-clock.ts';
 
 /** `changed > {D_LAST_DATE}` leaves out the rest of that day. */
@@ -52,6 +56,26 @@ export async function tokenHorizon(
   for (const { name, scale } of bounds)
     from[name] = lowestOf(scale, from[name], ...ended.map((hold) => hold.from[name])) ?? null;
   return { from, holds, tokens, goesBack: goesBack || ended.length > 0 };
+}
+
+/** For a `full` whose rows show the time that `delta` goes by: tells those that a `delta` may give again. */
+export function recentRows({
+  query,
+  rules,
+  shape,
+  horizon,
+}: Extract): ((batch: RowBatch) => (row: number) => boolean) | undefined {
+  const index = indexOfName(shape.columns, rules.timeColumn ?? '');
+  const [range] = Object.values(horizon?.tokens ?? {});
+  if (query !== 'full' || shape.columns[index]?.type.kind !== 'timestamp') return undefined;
+  if (!range?.next || horizon!.holds.length > 0) return undefined;
+  // A day covers the column's zone, and a clock that goes back.
+  const lowest = ordinalOf(readings, range.next) - SECONDS_A_DAY;
+  const meter = new Meter(readings, index);
+  return (batch) => {
+    const ordinals = meter.measure(batch);
+    return (row) => ordinals[row]! >= lowest || ordinals[row] === NO_ORDINAL;
+  };
 }
 
 function boundsOf({ rules, tokens, lastReads }: Extract): Bound[] {
