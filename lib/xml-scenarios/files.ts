@@ -55,11 +55,17 @@ export async function readFile(frame: Frame, file: DataFile): Promise<Rows | und
   for (const name of names) {
     const open = await files.find(file.location, name);
     if (!open) continue;
-    const { readRows } = await import('../formats/read.ts');
+    const { readRows, MISSING_FIELDS } = await import('../formats/read.ts');
     const sibling = async (other: string) => (await files.find(file.location, other))?.();
-    const rows = await readRows({ name, open, sibling }, file.format, { warn: frame.ledger.warn });
+    const rows = await readRows({ name, open, sibling }, file.format, {
+      warn: frame.ledger.warn,
+      listsMissing: true,
+    });
     frame.cleanUps.push(() => rows.close());
-    return { columns: rows.columns, batches: rows.batches };
+    const { columns, batches } = rows;
+    return columns.at(-1) === MISSING_FIELDS
+      ? frame.transaction.missingFields.note({ columns, batches })
+      : { columns, batches };
   }
   return undefined;
 }

@@ -8,6 +8,7 @@ import { nowOf, type Run } from '../engine/job.ts';
 import { storeMemory } from '../engine/store-memory.ts';
 import type { Sandbox } from './javascript/sandbox.ts';
 import { Link } from './link.ts';
+import { MissingFields } from './missing-fields.ts';
 import { Outbox } from './outbox.ts';
 
 const BREATH_MS = 50;
@@ -15,6 +16,7 @@ const BREATH_MS = 50;
 /** All that one top-level scenario changes: a transaction on each connection, and its files. */
 export class Transaction {
   readonly files: Outbox;
+  readonly missingFields = new MissingFields();
   readonly #run: Run;
   readonly #job: XmlJob;
   readonly #warn: (message: string) => void;

@@ -15,6 +15,30 @@ describeWith([needsPostgres], 'an XML scenario', () => {
     expect(await to.sql("insert into parcel (city) values ('next') returning id")).toEqual([['4']]);
   });
 
+  test('clears a value whose field a record lacks only with the key that its error names', async () => {
+    const { to, one } = await bed(postgres);
+    await to.sql(
+      "create table got (id int primary key, city text); insert into got values (1, 'Oslo'), (2, 'Rome')",
+    );
+    const reader = '<reader class="com.toolsverse.etl.connector.json.JsonConnector" filename="in.json"/>';
+    const agent = one(
+      flow(
+        `<source><name>got</name><extract>${reader}</extract></source>`,
+        destination('got', '<load action="merge" key="id"/>'),
+      ),
+    );
+    agent.write('data/in.json', '[{"id": 2, "city": "Bern"}, {"id": 3}]');
+    await agent.run();
+    const records = '[{"id": 1}, {"id": 2, "city": "Graz"}]';
+    agent.write('data/in.json', records);
+    const key = /lack the field city.* set (\S+)/.exec((await agent.error())!)![1];
+    expect(await lines(to, 'got')).toEqual(['1|Oslo', '2|Bern', '3|-']);
+    const willing = xmlAgent(agent.read('config/job.xml'), key);
+    willing.write('data/in.json', records);
+    await willing.run();
+    expect(await lines(to, 'got')).toEqual(['1|-', '2|Graz', '3|-']);
+  });
+
   describeWith([needsMariaDb], 'into MariaDB', () => {
     const mariadb = useMariaDb();
 

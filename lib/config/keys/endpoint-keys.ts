@@ -150,6 +150,11 @@ export const DESTINATION_KEYS = {
 export const XML_CONNECTION_KEYS = {
   'row.security': CONNECTION_KEYS['row.security'],
   receipts: DATABASE_DESTINATION_KEYS.receipts,
+  'missing.fields': {
+    type: type.choice('fail', 'null'),
+    default: 'fail',
+    meaning: "What a merge does where a file's record lacks a field for which the table has a value.",
+  },
   'host.key': LOCATION_KEYS['host.key'],
   'legacy.algorithms': LOCATION_KEYS['legacy.algorithms'],
   'dot.files': LOCATION_KEYS['dot.files'],

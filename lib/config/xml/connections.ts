@@ -170,8 +170,13 @@ export function buildXmlConnection(
   { prefix, files, isDestination }: ActiveConnection,
 ): XmlConnection {
   if (!files) {
-    const needsRollback = new Section(reader, XML_CONNECTION_KEYS, prefix).get('receipts');
-    return { kind: 'database', connection: buildConnection(reader, prefix), needsRollback };
+    const keys = new Section(reader, XML_CONNECTION_KEYS, prefix);
+    return {
+      kind: 'database',
+      connection: buildConnection(reader, prefix),
+      needsRollback: keys.get('receipts'),
+      clearsMissingFields: keys.get('missing.fields') === 'null',
+    };
   }
   const { format, transport, namesFolder } = files;
   const location = reader.origin.entries.has(`${prefix}.url`)

@@ -20,7 +20,8 @@ export interface LoadName {
 }
 
 export type XmlConnection =
-  { kind: 'database'; connection: Connection; needsRollback: boolean } | FileConnection;
+  | { kind: 'database'; connection: Connection; needsRollback: boolean; clearsMissingFields: boolean }
+  | FileConnection;
 
 export interface FileConnection {
   kind: 'files';

@@ -1,13 +1,14 @@
 import { indexOfName, type Cell } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
-import type { Dialect } from '../../databases/dialect.ts';
+import { qualified, type Dialect } from '../../databases/dialect.ts';
 import { readRows, timeInOurName, type SourceFile } from '../../formats/read.ts';
 import type { StoredFile } from '../../stores/store.ts';
 import type { Delivery } from '../delivery.ts';
+import { hasRow } from '../destinations/row-count.ts';
 import { mapColumns, type Pair } from '../destinations/table-mapping.ts';
 import type { Job } from '../job.ts';
 import { readOptionsOf } from './rows.ts';
-import { hasRow, withTable } from './table.ts';
+import { withTable } from './table.ts';
 
 const KEYS_A_QUERY = 500;
 
@@ -54,10 +55,12 @@ async function sharesKey(job: Job, { target, destination }: Delivery, file: Sour
       )
     )
       return true;
+    const select = `SELECT 1 FROM ${qualified(db.dialect, table.name)} WHERE`;
     for await (const batch of batches) {
       const conditions = batch.rows().flatMap((row) => conditionOf(db.dialect, keyPairs, row) ?? []);
       while (conditions.length > 0)
-        if (await hasRow(db, table.name, `(${conditions.splice(0, KEYS_A_QUERY).join(' OR ')})`)) return true;
+        if (await hasRow(db, table.name, `${select} ${conditions.splice(0, KEYS_A_QUERY).join(' OR ')}`))
+          return true;
     }
     return false;
   });

@@ -5,8 +5,9 @@ import { applyEdit } from '../../state/position-edit.ts';
 import { commandText, datasetKey, resetCommand } from '../command-text.ts';
 import type { Delivery } from '../delivery.ts';
 import { ReceiptRow } from '../destinations/receipts.ts';
+import { hasRows } from '../destinations/row-count.ts';
 import type { Job } from '../job.ts';
-import { hasRow, withTable } from './table.ts';
+import { withTable } from './table.ts';
 
 export interface Supply {
   /** The source can give again all that was loaded. */
@@ -18,7 +19,7 @@ export interface Supply {
 interface Loss {
   /** What has become of the table, as a sentence without its end. */
   what: string;
-  hasRows: boolean;
+  isFilled: boolean;
 }
 
 /**
@@ -38,7 +39,7 @@ export async function restartIfLost(
   if (!loss) return false;
 
   const needsNoPast = dataset.action === 'replace';
-  const wouldDouble = dataset.action === 'insert' && loss.hasRows;
+  const wouldDouble = dataset.action === 'insert' && loss.isFilled;
   if (!needsNoPast && (!isWhole || wouldDouble)) {
     throw terminal(
       `${loss.what}, so it may lack rows that were loaded before. ${adviceFor(job, delivery, isWhole, loss)}`,
@@ -54,7 +55,7 @@ export async function restartIfLost(
 export async function noteRows(job: Job, { checkpoint, destination }: Delivery): Promise<void> {
   const tableHadRows = await withTable(job, destination, async (db, keeper) => {
     const table = await keeper.find();
-    return table !== undefined && (await hasRow(db, table.name));
+    return table !== undefined && (await hasRows(db, table.name));
   });
   if (tableHadRows !== checkpoint.value.tableHadRows)
     await checkpoint.save({ value: { ...checkpoint.value, tableHadRows } });
@@ -73,19 +74,19 @@ function findLoss(
   return withTable(job, destination, async (db, keeper) => {
     const name = displayName(keeper.name);
     const table = await keeper.find();
-    const hasRows = table !== undefined && (await hasRow(db, table.name));
-    if (tableHadRows && !hasRows) return { what: `${name} is ${table ? 'empty' : 'missing'}`, hasRows };
+    const isFilled = table !== undefined && (await hasRows(db, table.name));
+    if (tableHadRows && !isFilled) return { what: `${name} is ${table ? 'empty' : 'missing'}`, isFilled };
     if (!checksReceipt) return undefined;
     const last = await new ReceiptRow(db, job, keeper.schemaBeside(table), checkpoint.key).lastLoad();
     if (last === receipt) return undefined;
     return {
       what: `The database of ${name} is another one, or it or the agent's state was restored from a backup`,
-      hasRows,
+      isFilled,
     };
   });
 }
 
-function adviceFor(job: Job, { destination }: Delivery, isWhole: boolean, { hasRows }: Loss): string {
+function adviceFor(job: Job, { destination }: Delivery, isWhole: boolean, { isFilled }: Loss): string {
   const { scenario, dataset } = job;
   const reset = resetCommand(job, destination.name);
   const { api, action } = dataset.source as FileSource;
@@ -102,7 +103,7 @@ function adviceFor(job: Job, { destination }: Delivery, isWhole: boolean, { hasR
     );
     return `Empty the table, and the next run loads them all. If it has them, use ${set}.`;
   }
-  const drained = hasRows
+  const drained = isFilled
     ? ''
     : ` If another program takes the rows away, set ${datasetKey(scenario.name, dataset.name, 'reconcile')}=false.`;
   const cause = api

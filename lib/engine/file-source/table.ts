@@ -1,6 +1,5 @@
 import type { Destination } from '../../config/model.ts';
 import type { Database } from '../../databases/database.ts';
-import { qualified, type TableName } from '../../databases/dialect.ts';
 import { databaseOf } from '../destinations/database-of.ts';
 import { TableKeeper } from '../destinations/table-keeper.ts';
 import type { Job } from '../job.ts';
@@ -18,11 +17,4 @@ export async function withTable<T>(
   return job.connections.withDatabase(connection, { warn }, (db) =>
     look(db, new TableKeeper(db, job, destination.name)),
   );
-}
-
-export async function hasRow(db: Database, table: TableName, where?: string): Promise<boolean> {
-  const { dialect } = db;
-  const all = `SELECT * FROM ${qualified(dialect, table)}`;
-  const first = dialect.selectFrom(all, { columns: ['1 AS n'], where, pick: { orderBy: ['1'], skip: 0 } });
-  return (await db.select(first)).length > 0;
 }

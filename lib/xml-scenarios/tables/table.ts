@@ -62,6 +62,7 @@ function applyRows(target: Target, rows: MappedRows, mapping: Mapping): Promise<
     }
     return link.withStaging(stagingColumns(mapping), async (staging) => {
       const count = await fillTable(db, batches, { into: staging, mapping, adjusted });
+      await frame.transaction.missingFields.guard(target, rows.columns, mapping, staging);
       const lock = dialect.lockTable?.(mapping.table) ?? [];
       for (const statement of [lock, dialect.applyStaged(stagedChange(destination, mapping, staging))].flat())
         await db.execute(statement);
