@@ -57,7 +57,7 @@ describeWith([needsPostgres], 'a refused row', () => {
 
   it("is named by its file's own line if its key is NULL", async () => {
     const { agent, drop } = await inbox(server, {}, { action: 'merge', keys: 'id' });
-    drop('a.csv', 'Staff of May\n\nid,name,pay\n1,Ann,10\n2,Bob,20\n,Total,30\n');
+    drop('a.csv', 'Staff of May\n\nid,name,pay\n1,Ann,10\n2,Bob,20\n,Cleo,30\n');
     expect((await agent.failure()).message).toContain('a.csv, line 6, column id: the key is NULL.');
   });
 

@@ -66,12 +66,12 @@ describeWith([needsPostgres, needsMariaDb], 'schema changes', () => {
       ['.000000', '.000', '.000000'],
     ],
   ])('widens and relaxes in %s as the plan says, and keeps the old values', async (_, server, row, zeros) => {
-    const { source, copy, agent, steps } = await copying(NARROW, {}, server);
+    const { source, copy, agent, steps } = await copying(NARROW, { reconcile: false }, server);
     await agent.run();
     await source.sql(WIDEN);
     const planned = (await steps()).filter((step) => step.startsWith('ALTER'));
     expect(planned).toHaveLength(9);
-    expect(await agent.run()).toEqual([2]);
+    expect(await agent.run()).toEqual([1]);
     expect(
       agent
         .notices('schema-change')
