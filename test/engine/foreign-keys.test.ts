@@ -1,8 +1,10 @@
 import { writeFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { openDatabase as open } from '../../lib/databases/registry.ts';
 import { replayRejects } from '../../lib/engine/rejects/commands.ts';
 import { withKnownTables } from '../../lib/engine/tables/discovery.ts';
+import { openStore } from '../../lib/stores/registry.ts';
 import { datasetKeys, testAgent } from '../support/agent.ts';
 import {
   mariaDbOdbcDriver,
@@ -189,6 +191,30 @@ onBothServers((server, engine) => {
       await copy.sql(`insert into shop (name) values ('z')`);
       expect(await copy.sql(`select id from shop where name = 'z'`)).toEqual([['4']]);
     });
+  });
+
+  it('fetches parents that were added after their table was read', async () => {
+    const tables = `${shops('')};
+      create table cog (item int, foreign key (item) references item (id))`;
+    const { source, agent, expectEqual } = await mirror(server, tables, ROWS);
+    let id = 3;
+    // A writer that is never quiet: each read finds a new row in all three tables.
+    const openDatabase: typeof open = async (connection, options) => {
+      const db = await open(connection, options);
+      const describeQuery = db.describeQuery.bind(db);
+      db.describeQuery = async (query) => {
+        const n = ++id;
+        await source.sql(
+          `insert into shop values (${n}, 's${n}'); insert into item values (${n}, ${n}, ${n}); insert into cog values (${n})`,
+        );
+        return describeQuery(query);
+      };
+      return db;
+    };
+    for (const _ of ['first', 'second']) await agent.run({ connectors: { openDatabase, openStore } });
+    expect(id).toBeGreaterThan(9);
+    await agent.run();
+    await expectEqual('shop', 'item', 'cog');
   });
 
   it('names a circle', async () => {

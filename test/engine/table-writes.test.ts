@@ -88,6 +88,28 @@ onBothServers((server, engine) => {
     expect(await copy.sql('select count(secret) from t')).toEqual([['0']]);
   });
 
+  it("deletes none of another dataset's rows", async () => {
+    const other = {
+      full: 'select 2 as id, 0 as n',
+      table: 't',
+      action: 'merge',
+      keys: 'id',
+      destinations: 'db',
+      rank: 1,
+    };
+    const own = { full: 'select * from t', action: 'merge', deletes: 'hard', destinations: 'db' };
+    const [source, copy] = [await server.createDatabase(), await server.createDatabase()];
+    await source.sql('create table t (id int primary key, n int); insert into t values (1, 1)');
+    const agent = testAgent(
+      source.properties('source') +
+        copy.properties('destination.db') +
+        datasetKeys('more', other) +
+        datasetKeys('t', own),
+    );
+    expect((await agent.failure()).message).toMatch(/^MORE fills .*t too.*Nothing was deleted/);
+    expect((await copy.sql('select id from t order by id')).join()).toBe('1,2');
+  });
+
   it('merges rows that swap a unique value', async () => {
     const table = 'create table t (id int primary key, place int not null unique, n int)';
     const { source, agent, expectEqual } = await mirror(

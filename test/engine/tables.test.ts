@@ -83,7 +83,7 @@ describeWith([needsPostgres], 'database destinations', () => {
     await source.sql(
       `alter table items add extra text; update items set extra = 'x', changed = '2025-02-01' where id = 2`,
     );
-    expect(await agent.run()).toEqual([1]);
+    expect(await agent.run()).toEqual([mode === 'evolve' ? 3 : 1]);
     expect(agent.notices(type)).toEqual([expect.stringMatching(notice)]);
     expect(await column(`select to_json(items)->>'extra' from items where changed > '2025-01-07'`)).toEqual([
       mode === 'evolve' ? 'x' : null,
@@ -241,7 +241,7 @@ describeWith([needsPostgres], 'database destinations', () => {
     },
   );
 
-  it('warns where a delta meets a table that is missing, or a database that has had no load', async () => {
+  it('warns where a delta meets a table that is missing, and stops at a database that has had no load', async () => {
     const { source, copy, agent } = await toTable(THREE);
     await agent.edit({ dataset: 'ITEMS', loaded: true, watermark: '2025-01-01' });
     await agent.run();
@@ -249,8 +249,7 @@ describeWith([needsPostgres], 'database destinations', () => {
 
     await copy.sql('drop table integration_agent_receipts');
     await source.sql(`insert into items values (4, 'a', '2025-03-01')`);
-    await agent.run();
-    expect(agent.notices()).toContainEqual(expect.stringMatching(/no receipt of the earlier loads/));
+    expect((await agent.failure()).message).toMatch(/no receipt of the earlier loads/);
   });
 
   it('needs no table of its own with receipts=false', async () => {

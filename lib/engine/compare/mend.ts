@@ -8,7 +8,7 @@ import { count } from '../../data/wording.ts';
 import { advanceSequences } from '../../databases/catalog/sequences.ts';
 import { displayName, type StagedChange } from '../../databases/dialect.ts';
 import { without } from '../destinations/keyed-table.ts';
-import { noteMirrored, refuseOthersRows } from '../destinations/ownership.ts';
+import { noteMirrored, refuseOthersRows, refuseSharedTable } from '../destinations/ownership.ts';
 import { DELETED_AT, instantOf, marksDeletes, stamping } from '../destinations/shaping.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import {
@@ -22,6 +22,7 @@ import {
 import { fillTable } from '../destinations/table-rows.ts';
 import { TableSession } from '../destinations/table-session.ts';
 import { refuseTies } from '../destinations/ties.ts';
+import { loadMissingParents } from '../foreign-keys/parents.ts';
 import { Removal } from '../foreign-keys/removal.ts';
 import { nowOf, type Job } from '../job.ts';
 import { Attempts } from '../rejects/attempts.ts';
@@ -117,6 +118,7 @@ export async function mend(
     await fillTable(db, rows, { into: staging, mapping, adjusted: () => {} });
     if (dataset.action === 'merge' && mapping.sequence && !isSourceKey(sides.mapping))
       await refuseTies(session, mapping, staging);
+    if (dataset.action === 'merge') await loadMissingParents(session, mapping, staging);
     changes.push({
       mapping,
       change: { ...stagedChange(dataset, mapping, staging), byTargetCollation: true },
@@ -129,6 +131,7 @@ export async function mend(
   for await (const batch of without(keysIn(gone, sides), spared)) rowsGone += batch.rowCount;
   const brake = mending.tableRows === undefined ? undefined : brakeFor(pairing, rowsGone, mending.tableRows);
   if (brake !== undefined) throw terminal(brake);
+  if (rowsGone > 0 && !pairing.allowDeletes) refuseSharedTable(session, keeper.name, table.name);
   if (rowsGone > 0 && !marks) {
     await refuseOthersRows(job, pairing);
     await removal.remove(keysIn(gone, sides), spared);

@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { DatabaseDestination } from '../../config/model.ts';
+import type { DatabaseDestination, Dataset } from '../../config/model.ts';
 import { terminal, type AgentError } from '../../data/errors.ts';
 import type { Table } from '../../databases/database.ts';
-import { displayName } from '../../databases/dialect.ts';
+import { displayName, type TableName } from '../../databases/dialect.ts';
 import { keys, type Position, type SourceColumns } from '../../state/records.ts';
 import type { Key } from '../../state/store.ts';
 import { datasetKey } from '../command-text.ts';
 import type { Pairing } from '../compare/sides.ts';
+import { databaseId, writersAt } from '../foreign-keys/known.ts';
 import type { Job, Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
 import { ReceiptRow } from './receipts.ts';
@@ -56,6 +57,7 @@ export class Ownership {
   readonly #setting: Setting;
   readonly #destination: string;
   readonly #written: Written;
+  #refuseShared = (): void => {};
 
   private constructor(setting: Setting, destination: string, written: Written) {
     this.#setting = setting;
@@ -65,11 +67,12 @@ export class Ownership {
 
   /** Call it outside a transaction, before the table is altered. Gives nothing where nothing depends on it. */
   static async open<T>(
-    { db, setting }: TableSession,
+    session: TableSession,
     { destination, keeper, table }: { destination: DatabaseDestination; keeper: TableKeeper; table?: Table },
     { key, current }: Tracked<T>,
     content: Content,
   ): Promise<Ownership | undefined> {
+    const { db, setting } = session;
     const { host, scenario, dataset } = setting;
     if (!isOfTables(setting) && dataset.action !== 'replace') return undefined;
     const stored = await read(setting, destination.name);
@@ -109,6 +112,7 @@ export class Ownership {
     await write(setting, destination.name, stored, written);
 
     const ownership = new Ownership(setting, destination.name, written);
+    if (table) ownership.#refuseShared = () => refuseSharedTable(session, keeper.name, table.name);
     if (dataset.replaceIsImplied && written.hasOthersRows && keeper.columnsToAdd(table!, content).length > 0)
       throw ownership.#notOurs();
     return ownership;
@@ -125,6 +129,7 @@ export class Ownership {
   ): Promise<void> {
     const { hasOthersRows, left } = this.#written;
     if (!this.#setting.dataset.replaceIsImplied) return;
+    if (harm.removes) this.#refuseShared();
     if (hasOthersRows && (harm.removes || harm.changes)) throw this.#notOurs();
     if (left && harm.removes && (await countRows()) > left.rows) throw this.#notOurs();
   }
@@ -157,6 +162,43 @@ export async function refuseOthersRows(
       `Nothing was deleted. To keep them, set ${datasetKey(job.scenario.name, job.dataset.name, 'deletes')}=off. ` +
       'If they may go, do it once with --allow-deletes.',
   );
+}
+
+/** Throws if another dataset adds rows to the table, since those would pass for gone. `asked` is the name as it was set. */
+export function refuseSharedTable(
+  { db, setting, connection }: TableSession,
+  asked: TableName,
+  table: TableName,
+): void {
+  const { host, scenario, dataset } = setting;
+  const own = dataset.source;
+  // A second dataset may only bring the changes of the same rows.
+  const readsTheSame = ({ source }: Dataset): boolean =>
+    source.kind === 'query' &&
+    own.kind === 'query' &&
+    databaseId(source.connection) === databaseId(own.connection) &&
+    (source.full ?? own.full) === own.full;
+  const elsewhere = host.config.scenarios.filter(({ name }) => name !== scenario.name);
+  const adding = [scenario, ...elsewhere]
+    .flatMap(({ datasets }) => datasets)
+    .filter((each) => each.action !== 'update' && each.action !== 'delete' && !readsTheSame(each));
+  const linked = {
+    schema: table.schema ?? '',
+    name: table.name,
+    inDefaultSchema: asked.schema === undefined,
+  };
+  const [other] = writersAt(adding, databaseId(connection), db.dialect)(linked);
+  if (!other) return;
+  throw terminal(
+    `${other.name} fills ${displayName(table)} too, so the rows that ${dataset.name} does not give may be its rows. ` +
+      `Nothing was deleted. Give each its own table, or let one dataset's full query give all the rows.`,
+  );
+}
+
+/** Call it before rows are added to a replaced table in another way. */
+export async function forgetRowCount(job: Job, destination: string): Promise<void> {
+  const stored = await read(job, destination);
+  if (stored) await write(job, destination, stored, { ...stored, left: undefined });
 }
 
 /** Call it when a comparison has left the table with the source's rows alone. */

@@ -5,8 +5,10 @@ import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { advanceSequences } from '../../databases/catalog/sequences.ts';
 import { displayName, type TableName } from '../../databases/dialect.ts';
+import type { Position } from '../../state/records.ts';
 import { resetCommand } from '../command-text.ts';
 import { forgetForeignKeys } from '../foreign-keys/known.ts';
+import { loadedParents, loadMissingParents } from '../foreign-keys/parents.ts';
 import { countingAdjustments, type Setting } from '../job.ts';
 import { Attempts } from '../rejects/attempts.ts';
 import { applyOrNameCulprit } from '../rejects/culprit.ts';
@@ -33,7 +35,7 @@ import { Replacement } from './table-replace.ts';
 import { fillTable } from './table-rows.ts';
 import { TableSession } from './table-session.ts';
 import type { Load } from './target.ts';
-import { refuseTies } from './ties.ts';
+import { refuseTies, warnOfSharedKeys } from './ties.ts';
 import { otherUniques } from './untangle.ts';
 
 /** Which piece of a dataset's load one transaction is. `work` is the table that gathers the chunks, if any. */
@@ -120,6 +122,12 @@ export class TableLoad<T> {
         table,
         targetColumns(this.#map(table)).map(({ name }) => name),
       );
+    if (
+      this.#piece.kind === 'whole' &&
+      !this.#load.content.engine &&
+      !(this.#load.checkpoint.value as Position).loaded
+    )
+      await warnOfSharedKeys(this.#session, this.#map(table), { rowsLoaded: rows, isNew: this.#created });
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);
     const left = await this.#countLeft(table, rows);
@@ -186,6 +194,7 @@ export class TableLoad<T> {
   /** Rows with unique keys go straight into a table that nothing else can have filled. */
   async #needsStaging(table: Table): Promise<boolean> {
     const { dataset } = this.#setting;
+    if (!this.#work && (await this.#hasLoadedParents(table))) return true;
     if (this.#replaces && !this.#work)
       return (
         this.#map(table).sequence !== undefined ||
@@ -196,6 +205,11 @@ export class TableLoad<T> {
     const isEmpty =
       this.#created && (transactionalDdl || keyedAtCreation) && this.#before.statements.length === 0;
     return !(isEmpty && dataset.action === 'merge' && !this.#map(table).sequence);
+  }
+
+  async #hasLoadedParents(table: Table): Promise<boolean> {
+    if (this.#created || this.#setting.dataset.action === 'delete') return false;
+    return (await loadedParents(this.#session, this.#map(table))).length > 0;
   }
 
   async #createStaging(target: Table): Promise<void> {
@@ -270,7 +284,12 @@ export class TableLoad<T> {
       if (dataset.action === 'merge') await this.#db.copyRowChecks?.(table.name, this.#staging.table);
       // Without that key, each segment would scan the table.
       // Rows that swap a unique value must go together.
-      if (staged.byPrimaryKey && otherUniques(staged).length === 0)
+      if (
+        isKeyed(dataset) &&
+        staged.byPrimaryKey &&
+        otherUniques(staged).length === 0 &&
+        !(await this.#hasLoadedParents(table))
+      )
         return this.#applyInSegments(this.#staging.table, staged, this.#rejects);
     }
     const rows = stagedRows ?? (await this.#stage());
@@ -281,6 +300,7 @@ export class TableLoad<T> {
     const replacement = this.#replacementOf(table);
     const staging = this.#work ?? this.#staging?.table;
     const rows = this.#work || !staging ? 0 : (stagedRows ?? (await this.#stage()));
+    if (staging) await loadMissingParents(this.#session, mapping, staging);
     await this.#session.lock(table.name);
     if (!staging) return replacement.clear().then(() => this.#fill(mapping.table, mapping));
     const refused = (await replacement.applyDifferences(staging)) ?? (await this.#apply(staging, mapping));
@@ -312,6 +332,8 @@ export class TableLoad<T> {
   /** Gives the number of rows that were set aside. */
   async #apply(staging: TableName, mapping: Mapping): Promise<number> {
     const { dataset } = this.#setting;
+    if (dataset.action !== 'delete' && !this.#replaces)
+      await loadMissingParents(this.#session, mapping, staging);
     if (isKeyed(dataset)) await this.#session.lock(mapping.table);
     await this.#load.beforeApply?.(this.#db, mapping, staging);
     // Of a file's rows the last wins, and so does a row that one scan gave twice.

@@ -1,11 +1,14 @@
+import { movesFiles } from '../../config/datasets.ts';
 import { selectColumns } from '../../data/batch-columns.ts';
 import { terminal } from '../../data/errors.ts';
-import { qualified, type TableName } from '../../databases/dialect.ts';
+import { plural } from '../../data/wording.ts';
+import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { nameList } from '../../databases/sql.ts';
-import { datasetKey } from '../command-text.ts';
+import { datasetKey, resetCommand } from '../command-text.ts';
 import { identities } from '../rejects/fit.ts';
 import { keyText } from './key-trail.ts';
 import { hasDuplicates } from './keyed-table.ts';
+import { rowsIn } from './row-count.ts';
 import { keyIndexesOf, targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
 
@@ -57,4 +60,24 @@ export async function refuseTies(
       );
     }
   }
+}
+
+/** Of a file's rows with one key the last wins, so keys that identify no row leave a table shorter than its first load. */
+export async function warnOfSharedKeys(
+  { db, setting, destination }: TableSession,
+  mapping: Mapping,
+  { rowsLoaded, isNew }: { rowsLoaded: number; isNew: boolean },
+): Promise<void> {
+  const { dataset } = setting;
+  if (dataset.action !== 'merge' || !mapping.sequence) return;
+  const kept = await rowsIn(db, mapping.table);
+  if (kept >= rowsLoaded) return;
+  // A moved file is gone, so the table may hold all that is left of it.
+  const steps = movesFiles(dataset)
+    ? ''
+    : `${isNew ? ', drop the table,' : ''} and use ${resetCommand(setting, destination.name)}`;
+  const message =
+    `${displayName(mapping.table)} got ${plural(kept, 'row')} from ${plural(rowsLoaded, 'row')}, because a merge ` +
+    `keeps one for each ${mapping.keys.join(', ')}. If that does not identify a row, correct keys${steps}.`;
+  setting.notify('warning', message, destination.name);
 }
