@@ -163,7 +163,6 @@ describeWith(
           numRuns: 90,
         })) {
           clock += seconds;
-          if (process.env.MODEL_TRACE) console.log(kind, writer, pick, lines, clock);
           if (kind === 'write') await write(writer, pick, lines);
           else if (kind === 'commit' || kind === 'rollBack') await end(writers[writer]!, kind.toLowerCase());
           else if (kind === 'remove') await source.sql(`delete from orders where id = ${4 * (pick % 6) + 3}`);

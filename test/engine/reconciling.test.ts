@@ -431,6 +431,17 @@ describeWith([needsPostgres, needsMariaDb], 'a position that no longer fits', ()
     }
   });
 
+  it('a lost state is noticed by files of several parts too', async () => {
+    const parts = 'scenario.s.format.max.rows.in.file=100\n';
+    const { agent } = await postgres(FILLED, { destinations: 'files' }, parts);
+    await agent.run();
+    rmSync(join(agent.home, 'data'), { recursive: true });
+    expect((await agent.failure()).message).toMatch(STOPS);
+    expect(agent.files()).toHaveLength(3);
+    await agent.edit({ dataset: 'ITEMS', loaded: false });
+    expect(await agent.run()).toEqual([201]);
+  });
+
   it("another agent's files of the same dataset in the same folder stop nothing", async () => {
     const { source, agent, fileIds } = await postgres(
       `${ITEMS}; insert into items values (1, 'a', ${day(10)})`,

@@ -34,6 +34,8 @@ export async function awaitDurable(select: Select): Promise<void> {
 
 async function logPositions(select: Select): Promise<{ current: bigint; flushed: bigint } | undefined> {
   const rows = await select(POSITIONS);
-  const [current, flushed] = [/current/i, /flushed/i].map((part) => rows.find(([name]) => part.test(name!))?.[1]);
+  const [current, flushed] = [/current/i, /flushed/i].map(
+    (part) => rows.find(([name]) => part.test(name!))?.[1],
+  );
   return current && flushed ? { current: BigInt(current), flushed: BigInt(flushed) } : undefined;
 }

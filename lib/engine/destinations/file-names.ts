@@ -35,6 +35,7 @@ export function partNames(
 const PART_NAME = /^(.*_)(\d{13})_([\da-f]{8})_(\d{6})(\..+)$/s;
 const CHUNK = 'cc';
 const COUNTS = 256;
+const WRITERS = 997;
 
 /** The id in the names of a chunk's files. Those of one long extract differ only in their last two digits, the slice. */
 export function chunkId(extractId: string, slice: number): string {
@@ -48,6 +49,20 @@ export function chunkId(extractId: string, slice: number): string {
 export function countingId(stamp: number, parts: number): string {
   const count = hexByte(parts);
   return count + createHash('sha256').update(`${stamp} ${count}`).digest('hex').slice(0, 6);
+}
+
+/** Such an id has no room for its writer's, so the time is put off by under a second, to a remainder that stands for it. */
+export function signedStamp(stamp: number, loadId: string): number {
+  const signature = Number.parseInt(loadId.slice(0, 8), 16) % WRITERS;
+  return stamp + ((signature - (stamp % WRITERS) + WRITERS) % WRITERS);
+}
+
+/** True if a name with this time and id is of a load whose id began with `writer`. */
+export function isWrittenBy(writer: string, stamp: number, id: string): boolean {
+  if (id === writer) return true;
+  return (
+    stamp === signedStamp(stamp, writer) && id === countingId(stamp, Number.parseInt(id.slice(0, 2), 16))
+  );
 }
 
 /** What the name of a file that the agent wrote tells. */

@@ -12,7 +12,7 @@ import type { DestinationPlan } from '../host.ts';
 import { nowOf, type Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
 import { datedFolder } from './dated-folder.ts';
-import { chunkId, countingId, loadPrefix, partNames } from './file-names.ts';
+import { chunkId, countingId, loadPrefix, partNames, signedStamp } from './file-names.ts';
 import { writeParts } from './parts.ts';
 import type { Content, Load, Target } from './target.ts';
 
@@ -59,8 +59,10 @@ export class FileTarget implements Target {
         await discardDraft(store, checkpoint).catch(() => {});
         throw error;
       });
-      const counted = this.#prefix(stamp, countingId(stamp, parts.length));
+      const signed = signedStamp(stamp, loadId);
+      const counted = this.#prefix(signed, countingId(signed, parts.length), stamp);
       const sealed = chunk ? parts.flat() : await namedWithCount(store, parts, prefix, counted);
+      if (sealed[0]?.stagedAs) await checkpoint.save({ stamp: signed });
       await checkpoint.propose({ loadId, rows, value, sealed });
       const gone = await publishSealed(store, checkpoint);
       if (gone.length > 0) {
@@ -131,9 +133,9 @@ export class FileTarget implements Target {
     return { dataset: this.#setting.dataset.name, columns: shape.columns, warn: this.#warn.bind(this) };
   }
 
-  #prefix(stamp: number, loadId: string): string {
+  #prefix(stamp: number, loadId: string, dated = stamp): string {
     return (
-      datedFolder(this.#setting, this.#destination, stamp) +
+      datedFolder(this.#setting, this.#destination, dated) +
       loadPrefix(this.#setting.dataset.name, stamp, loadId)
     );
   }

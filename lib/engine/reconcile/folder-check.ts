@@ -2,18 +2,18 @@ import { createHash, randomUUID } from 'node:crypto';
 import type { FileDestination } from '../../config/model.ts';
 import type { Checkpoint, Position } from '../../state/records.ts';
 import { datedFolder } from '../destinations/dated-folder.ts';
-import { loadPrefix } from '../destinations/file-names.ts';
+import { isWrittenBy, loadPrefix } from '../destinations/file-names.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { isReconciled, PositionMismatch } from './mismatch.ts';
 
 const LOAD_NAME = /^(.*_)(\d{13})_([0-9a-f]{8})_/;
 const DAY_MS = 86_400_000;
 
-/** By the start of their names and their writer: the time of the newest files. */
-type Newest = Map<string, number>;
+/** By the start of their names: the loads that a folder has, but only the newest under each id. */
+type Loads = Map<string, Map<string, number>>;
 
 /** The datasets of a run share each listing. */
-const listings = new WeakMap<object, Map<string, Promise<Newest>>>();
+const listings = new WeakMap<object, Map<string, Promise<Loads>>>();
 
 /** A load's id, whose start, which its files' names show, says whose they are. */
 export function fileLoadId(
@@ -43,10 +43,10 @@ export async function folderMismatch(
 
   const days = [now, now - DAY_MS, ...(stamp === undefined ? [] : [stamp, stamp + DAY_MS])];
   for (const folder of new Set(days.map((time) => datedFolder(setting, destination, time)))) {
-    const newest = (await listed(setting, destination, folder, prefix)).get(
-      LOAD_NAME.exec(since!)![1] + writer,
-    );
-    if (newest === undefined || newest <= (stamp ?? 0)) continue;
+    const loads = (await listed(setting, destination, folder, prefix)).get(LOAD_NAME.exec(since!)![1]!) ?? [];
+    const [, newest] =
+      [...loads].find(([id, time]) => time > (stamp ?? 0) && isWrittenBy(writer, time, id)) ?? [];
+    if (newest === undefined) continue;
     return new PositionMismatch(
       `${destination.name} has files that this agent wrote at ${new Date(newest).toISOString()}, and its state does not ` +
         'know them: it was lost or restored from a backup, so their rows would be written twice.',
@@ -70,14 +70,16 @@ function listed(
   { name, location }: FileDestination,
   folder: string,
   prefix: string,
-): Promise<Newest> {
-  const known = listings.get(connections) ?? new Map<string, Promise<Newest>>();
+): Promise<Loads> {
+  const known = listings.get(connections) ?? new Map<string, Promise<Loads>>();
   listings.set(connections, known);
   const key = JSON.stringify([name, folder, prefix]);
-  const newest: Newest = new Map();
+  const newest: Loads = new Map();
   const note = (file: string): false => {
-    const [, start, stamp, writer] = LOAD_NAME.exec(file) ?? [];
-    if (start) newest.set(start + writer, Math.max(Number(stamp), newest.get(start + writer) ?? 0));
+    const [, start, stamp, id] = LOAD_NAME.exec(file) ?? [];
+    if (id === undefined) return false;
+    const loads = newest.get(start!) ?? new Map<string, number>();
+    newest.set(start!, loads.set(id, Math.max(Number(stamp), loads.get(id) ?? 0)));
     return false;
   };
   if (!known.has(key)) {
