@@ -28,7 +28,8 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     const home = await shop();
     home.override(`destination.backup.transport=file
       destination.backup.url=backup
-      scenario.main.tables.destinations=copy,backup`);
+      scenario.main.tables.destinations=copy,backup
+      scenario.main.tables.reconcile=false`);
     await home.cli('run');
     await home.copy.sql('drop table orders');
     const [, advised] = /`(state reset .*)`/.exec((await home.cli('plan')).stdout)!;
@@ -40,13 +41,13 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     ]);
   });
 
-  test('the advice for a dropped table that is appended to doubles no row', async () => {
+  test('the advice for an appended table with no receipt doubles no row', async () => {
     const home = await shop(table('orders'));
     home.override('scenario.main.tables.action=insert');
     await home.cli('run');
-    await home.copy.sql('drop table orders');
+    await home.copy.sql('drop table integration_agent_receipts');
     await home.source.sql("insert into orders values (3, 30, '2026-01-03')");
-    const [, advised] = /empty the table and use `(state reset .*)`/.exec((await home.cli('run')).stderr)!;
+    const [, advised] = /empty the table and use `(state reset .*?)`/.exec((await home.cli('run')).stdout)!;
     await home.copy.sql('truncate orders');
     expect((await home.cli(...advised!.split(' '))).stderr).toContain('appends every row again');
     await home.cli('run');
@@ -176,8 +177,9 @@ describeWith([needsPostgres], 'what commands say of a mistake', () => {
     });
   });
 
-  test('the note of a new column names the command that fills it in older rows', async () => {
+  test('with reconcile=false, the note of a new column names the command that fills it in older rows', async () => {
     const home = await shop();
+    home.override('scenario.main.tables.reconcile=false');
     await home.cli('run');
     await home.source.sql(`alter table orders add region text default 'north';
       update orders set updated = '2026-02-01' where id = 2`);

@@ -171,14 +171,14 @@ describeWith([needsPostgres], 'commands on PostgreSQL', () => {
 
   test('plan warns if a delta would go into a table that is not there', async () => {
     const home = await shop();
-    const warnings = async () => (await home.cli('plan')).stdout.match(/The table is missing in \w+/g);
+    const warnings = async () => (await home.cli('plan')).stdout.match(/\w+ is missing in \w+/g);
     expect(await warnings()).toBeNull();
     await home.cli('run');
     expect(await warnings()).toBeNull();
     home.override('scenario.shop.ORDERS.load.columns=true');
     expect(await warnings()).toBeNull();
     home.override('scenario.shop.ORDERS.table=ordres');
-    expect(await warnings()).toEqual(['The table is missing in copy']);
+    expect(await warnings()).toEqual(['ordres is missing in copy']);
   });
 
   test('a refused row points to max.rejects, and the only scenario need not be named', async () => {

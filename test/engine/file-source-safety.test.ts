@@ -328,14 +328,14 @@ describeWith([needsPostgres], 'a file source', () => {
   });
 
   /** The parts of one snapshot, as the agent writes them. */
-  async function snapshot(query: string, more: Record<string, string | number> = {}) {
+  async function snapshot(query: string, more: Record<string, string | number> = {}, ageMs = 0) {
     const source = await server.createDatabase();
     await source.sql(`${ITEMS}; insert into items select i, 'n' from generate_series(1, 6) i`);
     const writer = testAgent(
       `${source.properties('source')}destination.o.transport=file\ndestination.o.url=out\nformat.max.rows.in.file=2\n` +
         datasetKeys('items', { full: query, destinations: 'o', ...more }),
     );
-    await writer.run();
+    await writer.run({ now: () => Date.now() - ageMs });
     return writer.files().map((name) => [name, readFileSync(join(writer.home, 'out', name))] as const);
   }
 
@@ -427,7 +427,7 @@ describeWith([needsPostgres], 'a file source', () => {
   describe('with action=replace', () => {
     test('takes the chunks of a long extract as one snapshot, and the newest of two snapshots', async () => {
       const { agent, drop, rows } = await box({}, { action: 'replace' });
-      const older = await snapshot('select id + 10 as id, note from items');
+      const older = await snapshot('select id + 10 as id, note from items', {}, 60_000);
       const chunks = await snapshot('select * from items', { 'chunk.rows': 2 });
       expect(new Set(chunks.map(([name]) => name.split('_')[1])).size).toBeGreaterThan(1);
       for (const [name, bytes] of [...older, ...chunks]) drop(name, bytes);
