@@ -217,6 +217,25 @@ onBothServers((server, engine) => {
     await expectEqual('shop', 'item', 'cog');
   });
 
+  if (engine === 'PostgreSQL') {
+    it("takes a partition's key for its table's", async () => {
+      const tables = `create table shop (id int primary key, name text);
+        create table item (id int primary key, shop int, n int) partition by range (id);
+        create table item_1 partition of item (foreign key (shop) references shop on delete cascade) default`;
+      const { source, agent, expectEqual } = await mirror(
+        server,
+        tables,
+        ROWS,
+        `${DELETES}scenario.s.max.parallel=1\n`,
+      );
+      await agent.run();
+      expect(agent.events.find(({ type }) => type === 'started')).toMatchObject({ dataset: 'SHOP' });
+      await source.sql('delete from shop where id = 1');
+      await agent.run();
+      await expectEqual('shop', 'item');
+    });
+  }
+
   it('names a circle', async () => {
     const tables = `create table a (id int primary key, b int); create table b (id int primary key, a int, foreign key (a) references a (id));
       alter table a add foreign key (b) references b (id)`;

@@ -110,6 +110,25 @@ onBothServers((server, engine) => {
     expect((await copy.sql('select id from t order by id')).join()).toBe('1,2');
   });
 
+  it('stops where a trigger changes what is merged, and names it in a refusal', async () => {
+    const table = 'create table t (id int primary key, v int, n int)';
+    const trigger = isPostgres
+      ? `create function f() returns trigger language plpgsql as 'begin new.v = 0; return new; end';
+         create trigger stamp before update on t for each row execute function f()`
+      : 'create trigger stamp before update on t for each row set new.v = 0';
+    const inCopy = `${table}; alter table t add check (id < 9); ${trigger}`;
+    const { source, agent, rows } = await mirror(server, table, 'insert into t values (1, 1, 1)', '', inCopy);
+    await agent.run();
+    await source.sql('update t set v = 2, n = 2');
+    expect((await agent.failure()).message).toMatch(/trigger of .*t \(stamp\) changes rows/);
+    expect(await rows('t')).toEqual(['1,1,1']);
+    agent.properties += 'scenario.s.T.action=replace\n';
+    await agent.run();
+    expect(await rows('t')).toEqual(['1,2,2']);
+    await source.sql('insert into t values (9, 9, 9)');
+    expect((await agent.failure()).message).toContain("one of the table's triggers: stamp.");
+  });
+
   it('merges rows that swap a unique value', async () => {
     const table = 'create table t (id int primary key, place int not null unique, n int)';
     const { source, agent, expectEqual } = await mirror(

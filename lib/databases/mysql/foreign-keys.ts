@@ -1,4 +1,5 @@
 import type { ForeignKeyCatalog } from '../catalog/foreign-keys.ts';
+import { quoteText } from './dialect.ts';
 
 const end = (side: string): string[] => [
   `k.${side}_schema`,
@@ -32,6 +33,9 @@ export const catalog: ForeignKeyCatalog = {
       SELECT DISTINCT constraint_name, constraint_schema, table_name, delete_rule, update_rule
       FROM information_schema.referential_constraints WHERE ${isUsers('constraint_schema')}) r
     ON r.constraint_name = k.name AND r.constraint_schema = k.child_schema AND r.table_name = k.child`,
+  triggers: ({ schema, name }) =>
+    `SELECT trigger_name FROM information_schema.triggers WHERE event_manipulation <> 'DELETE'
+     AND event_object_schema = ${schema === undefined ? 'DATABASE()' : quoteText(schema)} AND event_object_table = ${quoteText(name)}`,
   lockClause: 'FOR UPDATE',
   checksEachRow: true,
 };

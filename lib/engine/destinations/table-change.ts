@@ -5,6 +5,7 @@ import { refuseCascade } from '../foreign-keys/removal.ts';
 import { differIn, KeyedTable } from './keyed-table.ts';
 import { targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
+import { refuseAlteredRows } from './triggers.ts';
 
 /** Applies staged rows to their table, unless that would harm the rows that refer to it. */
 export async function applyChange(
@@ -18,6 +19,8 @@ export async function applyChange(
     await respellKeys(session, mapping, change);
   }
   await session.apply(change);
+  if (change.action === 'merge' || change.action === 'update')
+    await refuseAlteredRows(session, mapping, change);
 }
 
 /** ON UPDATE CASCADE keeps a reference. SET NULL and SET DEFAULT lose it. */

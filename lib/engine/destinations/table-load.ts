@@ -122,11 +122,7 @@ export class TableLoad<T> {
         table,
         targetColumns(this.#map(table)).map(({ name }) => name),
       );
-    if (
-      this.#piece.kind === 'whole' &&
-      !this.#load.content.engine &&
-      !(this.#load.checkpoint.value as Position).loaded
-    )
+    if (this.#piece.kind === 'whole' && !(this.#load.checkpoint.value as Position).loaded)
       await warnOfSharedKeys(this.#session, this.#map(table), { rowsLoaded: rows, isNew: this.#created });
     const keysInside = this.#created && createsInside;
     if (keysInside) await this.#keeper.build(table, this.#load.checkpoint.current.owed!.indexes!);

@@ -23,6 +23,7 @@ import { hasRows, rowsIn } from './row-count.ts';
 import { isAgentColumn } from './shaping.ts';
 import { isSourceKey, stagedChange, stagingColumns, targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
+import { AlteredRows } from './triggers.ts';
 
 /** The mapping with the table's own key, if the loaded columns hold one. */
 export function byTableKey(dialect: Dialect, mapping: Mapping): Mapping | undefined {
@@ -116,11 +117,12 @@ export class Replacement {
     let refused = 0;
     if (counts.changed > 0 || counts.staged > counts.matched) {
       const change = await this.#changeOf(keyed, staging, repeats);
-      const refusal = await new Attempts(session, keyed, true).applyWhole(
-        change,
-        this.#removal!.referred?.keys,
-      );
-      // Only so can rows swap the values of an index on an expression, or one that is partial.
+      const refusal = await new Attempts(session, keyed, true)
+        .applyWhole(change, this.#removal!.referred?.keys)
+        .catch((error: unknown) =>
+          error instanceof AlteredRows && !isReferenced ? error : Promise.reject(error),
+        );
+      // Only so can rows swap the values of an index on an expression, or one that is partial, or avoid an update's trigger.
       if (refusal && !isReferenced) return removeAll(session, table).then(() => undefined);
       if (refusal && !rejects) throw await nameCulprit(session, keyed, change, refusal);
       if (refusal)

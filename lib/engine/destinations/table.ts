@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { DatabaseDestination } from '../../config/model.ts';
 import type { Column } from '../../data/columns.ts';
 import { isTransient, messageOf, terminal } from '../../data/errors.ts';
+import { readTriggers } from '../../databases/catalog/foreign-keys.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import type { TableName } from '../../databases/dialect.ts';
 import { tableNameFor } from '../../databases/names.ts';
@@ -53,7 +54,7 @@ export class TableTarget implements Target {
   }
 
   deliver<T>(load: Load<T>): Promise<number> {
-    return this.#withDatabase((db, keeper) => this.#run(db, keeper, load, { kind: 'whole' }));
+    return this.#loading((db, keeper) => this.#run(db, keeper, load, { kind: 'whole' }));
   }
 
   beginChunks<T>(checkpoint: Tracked<T>, content: Content, id: string): Promise<void> {
@@ -91,14 +92,14 @@ export class TableTarget implements Target {
   }
 
   deliverChunk<T>(load: Load<T>, id: string): Promise<number> {
-    return this.#withDatabase(async (db, keeper) => {
+    return this.#loading(async (db, keeper) => {
       const work = this.#workTable(db, keeper, await keeper.find(), id);
       return this.#run(db, keeper, load, { kind: 'chunk', work });
     });
   }
 
   finishChunks<T>(load: Load<T>, id: string, hooks: boolean): Promise<void> {
-    return this.#withDatabase(async (db, keeper) => {
+    return this.#loading(async (db, keeper) => {
       const work = this.#workTable(db, keeper, await keeper.find(), id);
       if (!work) await this.#buildOwedIndexes(keeper, load.checkpoint);
       await this.#run(db, keeper, load, { kind: 'last', work, hooks });
@@ -207,6 +208,20 @@ export class TableTarget implements Target {
       ...tableNameFor(db.dialect, { dataset: WORK_TABLE_PREFIX + unique }),
       schema: keeper.schemaBeside(table),
     };
+  }
+
+  /** What a trigger's own statement is refused reads as a refusal of the loaded row. */
+  #loading<T>(work: Work<T>): Promise<T> {
+    return this.#withDatabase(work).catch(async (error: unknown) => {
+      if (!isRefusal(error)) throw error;
+      const triggers = await this.#looking(async (db, keeper) => {
+        const table = await keeper.find();
+        return table ? readTriggers(db, table.name) : [];
+      }).catch(() => []);
+      if (triggers.length > 0)
+        error.message += ` The cause may be one of the table's triggers: ${triggers.join(', ')}.`;
+      throw error;
+    });
   }
 
   /** For work that runs no hook, and so leaves the session fit for the load. */

@@ -9,7 +9,7 @@ import { identities } from '../rejects/fit.ts';
 import { keyText } from './key-trail.ts';
 import { hasDuplicates } from './keyed-table.ts';
 import { rowsIn } from './row-count.ts';
-import { keyIndexesOf, targetColumns, type Mapping } from './table-mapping.ts';
+import { isSourceKey, keyIndexesOf, targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
 
 /** Throws if a key has two newest rows that differ. A query gives its rows in no order, so neither is the later. */
@@ -62,14 +62,19 @@ export async function refuseTies(
   }
 }
 
-/** Of a file's rows with one key the last wins, so keys that identify no row leave a table shorter than its first load. */
+/** A merge keeps one row for each key, so keys that identify no row leave a table shorter than its first load. */
 export async function warnOfSharedKeys(
   { db, setting, destination }: TableSession,
   mapping: Mapping,
   { rowsLoaded, isNew }: { rowsLoaded: number; isNew: boolean },
 ): Promise<void> {
   const { dataset } = setting;
-  if (dataset.action !== 'merge' || !mapping.sequence) return;
+  if (
+    dataset.action !== 'merge' ||
+    !mapping.sequence ||
+    (isSourceKey(mapping) && setting.dataset.source.kind === 'query')
+  )
+    return;
   const kept = await rowsIn(db, mapping.table);
   if (kept >= rowsLoaded) return;
   // A moved file is gone, so the table may hold all that is left of it.

@@ -50,12 +50,13 @@ export function writersAt(
     if (name === undefined) continue;
     byName.set(name.toLowerCase(), [...(byName.get(name.toLowerCase()) ?? []), { dataset, schema }]);
   }
-  return (table) =>
+  const writersOf = (table: LinkedTable): Dataset[] =>
     (byName.get(table.name.toLowerCase()) ?? [])
       .filter(({ schema }) =>
         schema === undefined ? table.inDefaultSchema : schema.toLowerCase() === table.schema.toLowerCase(),
       )
       .map(({ dataset }) => dataset);
+  return (table) => [...writersOf(table), ...(table.root ? writersOf(table.root) : [])];
 }
 
 /** A name that is not valid fails its own load, and no other. */

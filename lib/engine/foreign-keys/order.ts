@@ -61,7 +61,7 @@ export async function inStages(run: Run, datasets: Dataset[]): Promise<Stage[]> 
 function nameCircle(run: Run, members: Dataset[]): void {
   const text =
     `The foreign keys of ${members.map(({ name }) => name).join(', ')} form a circle, so no order of loads suits ` +
-    'every row. Drop one of those keys at the destination, or give each dataset a rank.';
+    'every row. Drop one of those keys at the destination, unless your rows allow an order that you can set with rank.';
   jobOf(run, members[0]!).notify('warning', text);
   const named = circles.get(run) ?? new Map<Dataset, string>();
   for (const member of members) named.set(member, text);

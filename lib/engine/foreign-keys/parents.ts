@@ -34,7 +34,11 @@ export async function loadedParents(
   if (keys.length === 0) return [];
   const chosen = run?.record.options.datasets?.map((name) => name.toUpperCase()) ?? [];
   const writersOf = writersAt(scenario.datasets, databaseId(connection), db.dialect);
-  return keys.flatMap((key) => {
+  // Each partition may declare the same key.
+  const distinct = new Map(
+    keys.map((key) => [JSON.stringify([key.columns, key.parent, key.referenced]), key]),
+  );
+  return [...distinct.values()].flatMap((key) => {
     const parent = writersOf(key.parent).find(
       ({ name, action, source }) =>
         (chosen.length === 0 || chosen.includes(name)) &&
