@@ -81,18 +81,23 @@ onBothServers((server, engine) => {
     await expectEqual('shop', 'item');
   });
 
-  it('follows a reference that the source changed with no new watermark', async () => {
-    const { source, agent, expectEqual } = await mirror(
-      server,
-      shops('on delete set null on update cascade'),
-      ROWS,
-      'scenario.s.tables.high.watermark.lookback=off\n',
-    );
-    await agent.run();
-    await source.sql('delete from shop where id = 1; update shop set id = 9 where id = 2');
-    await agent.run();
-    await expectEqual('shop', 'item');
-  });
+  it.each([undefined, ''])(
+    'follows a reference that the source changed with no new watermark (copy: %j)',
+    async (inCopy) => {
+      const tables = shops('on delete set null on update cascade');
+      const { source, agent, expectEqual } = await mirror(
+        server,
+        tables,
+        ROWS,
+        'scenario.s.tables.high.watermark.lookback=off\n',
+        inCopy,
+      );
+      await agent.run();
+      await source.sql('delete from shop where id = 1; update shop set id = 9 where id = 2');
+      await agent.run();
+      await expectEqual('shop', 'item');
+    },
+  );
 
   it.each(['cascade', 'set null'])('lets no delete reach a table of others (%s)', async (rule) => {
     const table = 'create table shop (id int primary key, n int)';

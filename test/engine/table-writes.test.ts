@@ -129,6 +129,21 @@ onBothServers((server, engine) => {
     expect((await agent.failure()).message).toContain("one of the table's triggers: stamp.");
   });
 
+  it('names the rename of a key column', async () => {
+    const { source, copy, agent, expectEqual } = await mirror(
+      server,
+      'create table t (id int primary key)',
+      'insert into t values (1)',
+    );
+    await agent.run();
+    const rename = 'alter table t rename column id to t_id';
+    await source.sql(rename);
+    expect((await agent.failure()).message).toMatch(/no longer has id, .* rename it there too/);
+    await copy.sql(rename);
+    await agent.run();
+    await expectEqual('t');
+  });
+
   it('merges rows that swap a unique value', async () => {
     const table = 'create table t (id int primary key, place int not null unique, n int)';
     const { source, agent, expectEqual } = await mirror(

@@ -1,8 +1,9 @@
-import type { Column } from '../../data/columns.ts';
+import { indexOfName, type Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName, type TableName } from '../../databases/dialect.ts';
 import { matchColumns, newColumnNames, tableNameFor } from '../../databases/names.ts';
+import { keys as stateKeys, type SourceColumns } from '../../state/records.ts';
 import { commandText, resetCommand } from '../command-text.ts';
 import { columnNamed } from '../extract.ts';
 import type { Setting } from '../job.ts';
@@ -119,6 +120,7 @@ export class TableKeeper {
     const wanted = this.columnsToAdd(table, content);
     if (wanted.length === 0) return table;
     await this.#refuseNewKey(table, content);
+    await this.#refuseLostKey(table, content, wanted);
     this.#warnOfMisspelling(table, content, wanted);
     for (const column of this.withChosenTypes(await this.#db.prepareNewTable(table.name, wanted), content)) {
       await this.#db.execute(this.#db.dialect.addColumn(table.name, column));
@@ -158,6 +160,25 @@ export class TableKeeper {
     return ` Older rows get its value by ${repair}.`;
   }
 
+  /** A column of the table's key that is no longer loaded, beside a new one, was most likely renamed. */
+  async #refuseLostKey(table: Table, { shape, engine }: Content, added: Column[]): Promise<void> {
+    const { host, scenario, dataset } = this.#setting;
+    const matched = matchColumns(this.#db.dialect, shape.columns, table, engine);
+    const unfilled = table.primaryKey.filter((name) => !matched.some((column) => column?.name === name));
+    if (unfilled.length === 0 || dataset.action === 'update') return;
+    const before = await host.state.read<SourceColumns>(
+      scenario.name,
+      stateKeys.columns(dataset.name, this.#destination),
+    );
+    const lost = unfilled.find((name) => indexOfName(before?.columns ?? [], name) >= 0);
+    if (lost === undefined) return;
+    throw terminal(
+      `The source no longer has ${lost}, which is in the primary key of ${displayName(table.name)}, and has the new ` +
+        `${added.map(({ name }) => name).join(', ')}. If it was renamed, rename it there too. Else drop the table and ` +
+        `use ${resetCommand(this.#setting, this.#destination)}.`,
+    );
+  }
+
   /** The rows that are there would hold NULL in it, so a merge would add each of them again. */
   async #refuseNewKey(table: Table, { shape, engine }: Content): Promise<void> {
     const { dialect } = this.#db;
@@ -169,7 +190,7 @@ export class TableKeeper {
     if (key === undefined || (await rowsIn(this.#db, table.name)) === 0) return;
     throw terminal(
       `${displayName(table.name)} has rows but no column for the key ${key}, so a merge would double them. ` +
-        `Add and fill that column, or drop the table and use ${resetCommand(this.#setting, this.#destination)}.`,
+        `Add and fill that column, or rename the one that was it, and make it part of the table's primary key. Or drop the table and use ${resetCommand(this.#setting, this.#destination)}.`,
     );
   }
 }

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
+import type { Dataset, Destination } from '../../config/model.ts';
 import { RowBatch } from '../../data/batch.ts';
 import { terminal } from '../../data/errors.ts';
 import type { StoredRecord } from '../../state/store.ts';
 import { textsOf } from '../compare/comparable.ts';
-import type { Run, Setting } from '../job.ts';
+import { jobOf, type Run, type Setting } from '../job.ts';
 import type { Outcomes } from './last-deletes.ts';
 
 /** The keys of rows that are gone from the source, and wait until no row refers to them. */
@@ -19,16 +20,30 @@ export interface Postponed {
 }
 
 const KIND = 'postponed';
-const postponing = new WeakSet<Run>();
+/** The runs that end with `deleteLast`, each with the tables from which it has deleted. */
+const postponing = new WeakMap<Run, { dataset: Dataset; destination: Destination }[]>();
 
 /** The caller promises to end the run with `deleteLast`. */
 export function allowPostponing(run: Run): void {
-  postponing.add(run);
+  postponing.set(run, []);
 }
 
 export async function deleteLast(run: Run, outcomes: Outcomes): Promise<void> {
   const records = await listPostponed(run);
   if (records.length > 0) await (await import('./last-deletes.ts')).deletePostponed(run, records, outcomes);
+  for (const { dataset, destination } of postponing.get(run)?.splice(0) ?? []) {
+    if (!outcomes.succeeded(dataset.name, destination.name)) continue;
+    const { followSourceRules } = await import('./source-rules.ts');
+    await followSourceRules(run, dataset, destination, outcomes).catch((error: unknown) =>
+      outcomes.fail(jobOf(run, dataset), destination.name, error),
+    );
+  }
+}
+
+export function noteDeletion({ run, dataset }: Setting, destination: Destination): void {
+  const noted = run && postponing.get(run);
+  if (!noted?.some((each) => each.dataset === dataset && each.destination === destination))
+    noted?.push({ dataset, destination });
 }
 
 export function mayPostpone(run: Run | undefined): boolean {

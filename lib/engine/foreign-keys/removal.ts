@@ -9,7 +9,7 @@ import type { Mapping } from '../destinations/table-mapping.ts';
 import type { TableSession } from '../destinations/table-session.ts';
 import { isRefusal } from '../rejects/search.ts';
 import { databaseId, writersAt } from './known.ts';
-import { mayPostpone, postpone } from './postponed.ts';
+import { mayPostpone, noteDeletion, postpone } from './postponed.ts';
 import {
   findReferred,
   isReferredBy,
@@ -48,6 +48,7 @@ export class Removal {
     const session = this.#session;
     const foreignKeys = await session.keysTo(this.#table.name);
     const staging = await this.#fill(keys, spared);
+    noteDeletion(session.setting, session.destination);
     // A key that only forbids needs no look at a table that is none of ours, and that we may not be able to read.
     const checked = foreignKeys.filter((key) => key.onDelete !== 'NO ACTION' || this.#mayBeLoaded(key));
     this.referred = await findReferred(session, this.#keyed, staging, checked);
