@@ -34,6 +34,12 @@ export interface Transactions {
 /** What tells a table from one that has taken its place, as after a restore. */
 export interface TableMarks {
   identity: string;
+  /** Changes when old rows may have changed with no new watermark, as by a rewrite or a column that was made anew. */
+  layout?: string;
+  /** Of a view: changes with its query. Only two that begin alike, up to any space, can be compared. */
+  definition?: string;
+  /** The partitions that were tables of their own before, as SQL names them. */
+  attached?: string[];
   /** The last value of the sequence that fills the column, if this account may see it. */
   sequence?: string;
 }
@@ -44,6 +50,8 @@ export interface Activity {
   transactions?: (db: Asked) => Promise<Transactions | undefined>;
   /** The statement that lets an account see them. */
   grant?: (user: string) => string;
+  /** Makes the next query, and no later one, give rows that are not committed too. It takes no right. */
+  readUncommitted?: string;
   /** For a column that the server numbers itself: the value up to which every row has committed. */
   committedUpTo?: (db: Database, column: Column, query: string) => Promise<string | undefined>;
   marks?: (db: Asked, table: TableName, column: string) => Promise<TableMarks | undefined>;

@@ -121,7 +121,7 @@ export interface Position extends FilePosition {
   /** What decided the text of each column in the last read. */
   forms?: Record<string, string>;
   /** The source's table and sequence at that time. */
-  marks?: { identity: string; sequence?: string };
+  marks?: { identity: string; layout?: string; definition?: string; attached?: string[]; sequence?: string };
   /** Set until it is known whether the source was restored. */
   doubt?: Doubt;
   /** Columns that have been masked since, and whose clear values the table may still hold. */

@@ -251,28 +251,35 @@ describeWith([needsPostgres, needsMariaDb], 'rows that commit late', () => {
     expect(await ids()).toEqual(range(1, 6));
   });
 
-  it('arrive within two runs where the account cannot see transactions, and check names the grant', async () => {
-    const { source, sql, agent, ids } = await shopOn(
-      'MariaDB',
-      `${ITEMS}; insert into items values (1, 'a', ${at(10)})`,
-    );
-    await sql(`create user blind identified by 'blind-password'; grant select on ${source.name}.* to blind`);
-    agent.properties += 'source.userid=blind\nsource.password=blind-password\n';
-    await agent.run();
-    const slow = await source.session();
-    await slow(`begin; insert into items values (2, 'late', ${at(11)})`);
-    await sql(`insert into items values (3, 'a', ${at(12)})`);
-    await agent.run();
-    await slow('commit');
-    await agent.run();
-    expect(await ids()).toEqual([1, 2, 3]);
-    const { host, scenario } = await agent.host();
-    const [result] = await checkConnections(host, [scenario], () => Promise.reject(new Error('none')));
-    expect(result).toMatchObject({
-      ok: true,
-      message: expect.stringContaining('GRANT PROCESS ON *.* TO blind'),
-    });
-  });
+  it.each([0, 1])(
+    'arrive where the account cannot list transactions, after %i loads, and check names the grant',
+    async (loads) => {
+      const setup = `${NUMBERED}; insert into items select seq, 'a', seq from series(1, 200)`;
+      const { source, sql, agent, ids, fileIds } = await shopOn('MariaDB', setup);
+      await sql(
+        `create user if not exists blind identified by 'blind-password'; grant select on ${source.name}.* to blind`,
+      );
+      agent.properties += 'source.userid=blind\nsource.password=blind-password\n';
+      if (loads > 0) await agent.run();
+      const slow = await source.session();
+      await slow("begin; insert into items values (201, 'late', 201)");
+      for (const first of [202, 402, 602, 802, 1002]) {
+        await sql(`insert into items select seq, 'a', seq from series(${first}, ${first + 199})`);
+        await agent.run();
+      }
+      await slow('commit');
+      expect(await agent.run()).toEqual([1, 1]);
+      expect([await ids(), fileIds()]).toEqual([range(1, 1201), range(1, 1201)]);
+      await agent.run();
+      expect((await agent.attempt()).loads[0]!.rowsRead).toBe(100);
+      const { host, scenario } = await agent.host();
+      const [result] = await checkConnections(host, [scenario], () => Promise.reject(new Error('none')));
+      expect(result).toMatchObject({
+        ok: true,
+        message: expect.stringContaining('GRANT PROCESS ON *.* TO blind'),
+      });
+    },
+  );
 
   it('arrive once after many more, and after a new column, while health tells of the transaction', async () => {
     const { source, agent, fileIds } = await shop(

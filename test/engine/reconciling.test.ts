@@ -277,6 +277,36 @@ describeWith([needsPostgres, needsMariaDb], 'a position that no longer fits', ()
       expect(await ids()).toEqual([]);
     });
 
+    it('old rows follow a view that is made wider', async () => {
+      const view = (first: number) =>
+        `create or replace view recent as select * from items where id >= ${first}`;
+      const queries = { full: 'select * from recent', delta: INCREMENTAL.delta.replace('items', 'recent') };
+      const { sql, agent, ids } = await shopOn(engine, `${FILLED}; ${view(190)}`, {
+        ...MERGED,
+        ...queries,
+        keys: 'id',
+      });
+      await agent.run();
+      await sql(view(190));
+      expect(await agent.run()).toEqual([0]);
+      await sql(view(1));
+      await agent.run();
+      expect(await ids()).toEqual(range(1, 201));
+    });
+
+    it.each([false, true])(
+      'a column that the copy has lost is filled again (a change: %s)',
+      async (changes) => {
+        const { sql, copy, agent, both } = await shopOn(engine, FILLED, MERGED);
+        await agent.run();
+        await copy.sql('alter table items drop column note');
+        if (changes) await sql(`insert into items values (202, 'a', ${day(12)})`);
+        await agent.run();
+        const [copied, rows] = await both('id, note');
+        expect(copied).toEqual(rows);
+      },
+    );
+
     it('a value that changes back in a view with no key reaches the copy', async () => {
       const setup = `create table base (id int, note text, changed date); create view items as select * from base where id > 0;
         insert into base values (1, 'open', '2025-01-10')`;
@@ -320,12 +350,54 @@ describeWith([needsPostgres, needsMariaDb], 'a position that no longer fits', ()
     ]);
   });
 
-  it('old rows follow a rewrite of the table that keeps their watermark', async () => {
-    const { source, agent, column } = await postgres(FILLED, MERGED);
+  it.each([
+    ['alter table items alter note type text using upper(note)', 'A'],
+    ["alter table items drop note; alter table items add note text default 'new'", 'new'],
+    [
+      'alter table items rename note to x; alter table items rename other to note; alter table items rename x to other',
+      'b',
+    ],
+    ["alter type mood rename value 'glad' to 'happy'", 'happy'],
+  ])('old rows follow "%s", which keeps their watermark', async (change, value) => {
+    const setup = `${FILLED}; create type mood as enum ('glad');
+      alter table items add other text default 'b', add mood mood; update items set mood = 'glad' where id < 9`;
+    const { source, agent, column } = await postgres(setup, MERGED);
     await agent.run();
-    await source.sql('alter table items alter note type text using upper(note)');
+    await source.sql(change);
     await agent.run();
-    expect(await column('select distinct note from items')).toEqual(['A']);
+    const name = value === 'happy' ? 'mood' : 'note';
+    expect(await column(`select distinct ${name} from items where ${name} is not null`)).toEqual([value]);
+  });
+
+  it('maintenance stops no files, and loads nothing', async () => {
+    const { source, agent } = await postgres(FILLED, { action: 'merge' });
+    await agent.run();
+    await source.sql('delete from items where id = 201');
+    await source.sql('vacuum full items');
+    expect(await agent.run()).toEqual([0, 0]);
+  });
+
+  it('a partition that is attached brings its old rows, and a new one loads nothing again', async () => {
+    const setup = `create table items (id int primary key, changed date) partition by range (id);
+      create table part1 partition of items for values from (1) to (10); insert into items values (1, '2025-01-10')`;
+    const { source, agent, ids } = await postgres(setup, { action: 'merge' });
+    const attach = async (id: number, changed: string) => {
+      await source.sql(
+        `create table part${id} (like items); insert into part${id} values (${id}, '${changed}')`,
+      );
+      await source.sql(
+        `alter table items attach partition part${id} for values from (${id}) to (${id + 10})`,
+      );
+    };
+    await agent.run();
+    await attach(10, '2025-01-11');
+    expect(await agent.run()).toEqual([1, 1]);
+    await attach(20, '2024-01-01');
+    expect(await agent.failure()).toMatchObject({
+      destination: 'files',
+      message: expect.stringMatching(/part20 has been attached/),
+    });
+    expect(await ids()).toEqual([1, 10, 20]);
   });
 
   it.each([

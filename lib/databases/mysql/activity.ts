@@ -24,12 +24,20 @@ export const mysqlActivity: Activity = {
 
   grant: (user) => `GRANT PROCESS ON *.* TO ${user}`,
 
+  readUncommitted: 'SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED',
+
   async marks(db, { schema, name }) {
     const text = (value: string): string => db.dialect.literal(value, { type: { kind: 'text' } });
-    const [row] = await db.select(`
-      SELECT CAST(UNIX_TIMESTAMP(create_time) AS CHAR) FROM information_schema.tables
-      WHERE table_schema = ${schema === undefined ? 'DATABASE()' : text(schema)} AND table_name = ${text(name)}`);
-    return row?.[0] == null ? undefined : { identity: row[0] };
+    const isIt = `table_schema = ${schema === undefined ? 'DATABASE()' : text(schema)} AND table_name = ${text(name)}`;
+    const [row] = await db.select(
+      `SELECT CAST(UNIX_TIMESTAMP(create_time) AS CHAR), table_type FROM information_schema.tables WHERE ${isIt}`,
+    );
+    if (row?.[1] !== 'VIEW') return row?.[0] == null ? undefined : { identity: row[0] };
+    // It is empty for an account without SHOW VIEW.
+    const [view] = await db.select(`
+      SELECT CAST(CRC32(REPLACE(NULLIF(view_definition, ''), CONCAT('\`', table_schema, '\`.'), '')) AS CHAR)
+      FROM information_schema.views WHERE ${isIt}`);
+    return { identity: 'view', definition: view?.[0] ?? undefined };
   },
 
   checksums({ dialect }, columns) {

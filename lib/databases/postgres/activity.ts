@@ -23,6 +23,38 @@ const STANDBY = `
     ceil(extract(epoch FROM clock_timestamp() - pg_last_xact_replay_timestamp()))::bigint
   FROM txid_current_snapshot() s WHERE pg_is_in_recovery()`;
 
+/** Ends with the whole-number columns that a sequence may fill. */
+const MARKS = `
+  SELECT c.oid::text, (SELECT oid::text FROM pg_catalog.pg_database WHERE datname = current_database()),
+    hashtextextended(concat(c.relfilenode, a.columns), 0)::text, c.relkind::text, c.relhassubclass::int, a.numbered::text
+  FROM pg_catalog.pg_class c, LATERAL (
+    SELECT string_agg(concat(attnum, attname,
+        ARRAY(SELECT enumlabel FROM pg_catalog.pg_enum WHERE enumtypid = atttypid ORDER BY oid)), '' ORDER BY attnum) AS columns,
+      json_agg(attname) FILTER (WHERE atttypid IN (20, 21, 23) AND (atthasdef OR attidentity <> '')) AS numbered
+    FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) a`;
+
+/** With the views that it reads. A new version of the server may spell them differently, so it is named too. */
+const definitionOf = (oid: string): string => `
+  WITH RECURSIVE views(oid) AS (
+    SELECT ${oid}::oid
+    UNION
+    SELECT d.refobjid FROM views v JOIN pg_catalog.pg_rewrite r ON r.ev_class = v.oid
+    JOIN pg_catalog.pg_depend d ON d.objid = r.oid AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass)
+  SELECT (current_setting('server_version_num')::int / 10000) || ' ' || sum(hashtext(pg_get_viewdef(oid))) FROM views`;
+
+/** A partition that was made as one got its row type in the same transaction. */
+const attachedTo = (oid: string): string => `
+  WITH RECURSIVE heirs(oid, attached_by) AS (
+    SELECT inhrelid, xmin::text FROM pg_catalog.pg_inherits WHERE inhparent = ${oid}
+    UNION
+    SELECT i.inhrelid, i.xmin::text FROM heirs h JOIN pg_catalog.pg_inherits i ON i.inhparent = h.oid)
+  SELECT h.oid::regclass::text FROM heirs h JOIN pg_catalog.pg_class c USING (oid) JOIN pg_catalog.pg_type t ON t.oid = c.reltype
+  WHERE t.xmin::text <> h.attached_by ORDER BY 1`;
+
+const sequenceOf = (oid: string, column: string): string => `
+  SELECT CASE WHEN has_sequence_privilege(s, 'SELECT, USAGE') THEN pg_sequence_last_value(s) END
+  FROM CAST(pg_get_serial_sequence(${oid}::regclass::text, ${column}) AS regclass) s`;
+
 const BELOW = 'below ';
 const HASHED_AS_THEY_ARE = new Set(['boolean', 'date', 'time', 'timestamp', 'uuid', 'binary', 'integer']);
 
@@ -42,15 +74,21 @@ export const postgresActivity: Activity = {
 
   async marks(db, table, column) {
     const text = (value: string): string => db.dialect.literal(value, { type: { kind: 'text' } });
-    const [row] = await db.select(`
-      SELECT concat_ws('/', (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database()), c.oid,
-          c.relfilenode),
-        (SELECT CASE WHEN has_sequence_privilege(s, 'SELECT, USAGE') THEN pg_sequence_last_value(s) END
-         FROM pg_catalog.pg_attribute a, CAST(pg_get_serial_sequence(c.oid::regclass::text, a.attname) AS regclass) s
-         WHERE a.attrelid = c.oid AND a.attname = ${text(column)} AND a.atttypid IN (20, 21, 23)
-           AND c.relpersistence = 'p')
-      FROM pg_catalog.pg_class c WHERE c.oid = to_regclass(${text(qualified(db.dialect, table))})`);
-    return row && { identity: row[0]!, sequence: row[1] ?? undefined };
+    const [row] = await db.select(
+      `${MARKS} WHERE c.oid = to_regclass(${text(qualified(db.dialect, table))})`,
+    );
+    if (!row) return undefined;
+    const [oid, database, layout, kind, hasHeirs, defaulted] = row;
+    const values = async (query: string): Promise<string[]> =>
+      (await db.select(query)).flatMap(([cell]) => cell ?? []);
+    const hasDefault = (JSON.parse(defaulted ?? '[]') as string[]).includes(column);
+    return {
+      identity: `${database}/${oid}`,
+      layout: layout!,
+      definition: kind === 'v' || kind === 'm' ? (await values(definitionOf(oid!)))[0] : undefined,
+      attached: hasHeirs === '1' ? await values(attachedTo(oid!)) : undefined,
+      sequence: hasDefault ? (await values(sequenceOf(oid!, text(column))))[0] : undefined,
+    };
   },
 
   // The first needs PostgreSQL 14, and takes less than half the time.

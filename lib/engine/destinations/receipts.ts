@@ -5,7 +5,7 @@ import { isTransient, messageOf, terminal, transient } from '../../data/errors.t
 import type { Database } from '../../databases/database.ts';
 import { displayName, qualified, type TableName } from '../../databases/dialect.ts';
 import { newColumnNames, tableNameFor } from '../../databases/names.ts';
-import { insertRow } from '../../databases/sql.ts';
+import { insertRow, nameList } from '../../databases/sql.ts';
 import type { Checkpoint } from '../../state/records.ts';
 import type { Key } from '../../state/store.ts';
 import { reloadAdvice, resetCommand, setCommand } from '../command-text.ts';
@@ -89,10 +89,10 @@ export class ReceiptRow {
     return ((await this.#findTable()) && (await this.#read())) || { generation: NONE, loadId: NONE };
   }
 
-  /** True if this load was the last and the table has rows. It fails unless both tables are spelt as expected. */
-  async namesLoadOf(table: TableName, loadId: string): Promise<boolean> {
+  /** True if this load was the last and the table has rows. It fails unless all is spelt as expected. */
+  async namesLoadOf(table: TableName, columns: string[], loadId: string): Promise<boolean> {
     const condition = this.#pairs({ id: this.#id, load_id: loadId }).join(' AND ');
-    const hasRows = `EXISTS (SELECT 1 FROM ${qualified(this.#db.dialect, table)})`;
+    const hasRows = `EXISTS (SELECT ${nameList(this.#db.dialect, columns, 't') || 1} FROM ${qualified(this.#db.dialect, table)} t)`;
     const rows = await this.#db.select(
       `SELECT 1 AS n FROM ${this.#quotedTable} WHERE ${condition} AND ${hasRows}`,
     );

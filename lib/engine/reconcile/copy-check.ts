@@ -1,5 +1,6 @@
 import type { DatabaseDestination, Destination } from '../../config/model.ts';
 import type { Database } from '../../databases/database.ts';
+import { newColumnNames } from '../../databases/names.ts';
 import { keys, type Checkpoint, type Position } from '../../state/records.ts';
 import { ReceiptRow, receiptMismatch } from '../destinations/receipts.ts';
 import { warehouseOf } from '../destinations/staged-copy-files.ts';
@@ -8,7 +9,7 @@ import type { Setting } from '../job.ts';
 import { ifAllowed } from '../watermark/transactions.ts';
 import { folderMismatch } from './folder-check.ts';
 import { isReconciled, type PositionMismatch } from './mismatch.ts';
-import { hasFilled, hasMoved, sharers, tableMismatch } from './table-check.ts';
+import { expectedColumns, hasFilled, hasMoved, sharers, sourceEngine, tableMismatch } from './table-check.ts';
 
 /** The table that the agent itself loads for a destination. */
 export function tableDestination(destination: Destination): DatabaseDestination | undefined {
@@ -45,8 +46,13 @@ export async function copyMismatch(
       sharers(setting, destination).length === 0 &&
       !hasMoved(setting, destination, checkpoint)
     ) {
+      const columns = newColumnNames(
+        db.dialect,
+        expectedColumns(setting, destination, checkpoint),
+        sourceEngine(setting),
+      );
       const receipt = new ReceiptRow(db, setting, keeper.name.schema, key);
-      if (await ifAllowed(receipt.namesLoadOf(keeper.name, checkpoint.receipt!))) return undefined;
+      if (await ifAllowed(receipt.namesLoadOf(keeper.name, columns, checkpoint.receipt!))) return undefined;
     }
     const table = await keeper.find();
     const mismatch = await tableMismatch(db, setting, { destination, keeper, table }, checkpoint);

@@ -42,7 +42,9 @@ export async function resolveDoubt(job: Job, source: QuerySource, delivery: Deli
   );
   const wrong = counts!.missing + counts!.different - (delivery.checkpoint.current.rejects?.waiting ?? 0);
   if (wrong <= 0) return position;
-  throw new PositionMismatch(`${RESTORED} its newest rows are gone, and older ones differ from the copy.`);
+  throw new PositionMismatch(
+    'Rows below the watermark differ from the copy, as after a restore or a rewrite of the source.',
+  );
 }
 
 /** Throws if the source itself shows a restore. True if it has no row below the window, so that the read saw all. */

@@ -39,6 +39,8 @@ export async function sourceMismatches(
           changedQueries(extract),
           await changedColumns(setting, db, extract),
           movedSequence(extract),
+          changedView(extract),
+          await attachedRows(db, extract),
         ]
       : [changedMasks(extract)];
   return found.filter((mismatch) => mismatch !== undefined);
@@ -135,6 +137,36 @@ async function changedColumns(
     `The source's ${changed.length > 1 ? 'columns' : 'column'} ${changed.join(', ')} ${changed.length > 1 ? 'have' : 'has'} changed, also in rows that were loaded before.`,
     { sparesHistory: mixesZones ? 'files' : 'all' },
   );
+}
+
+function changedView({ position, marks }: Extract): PositionMismatch | undefined {
+  const [before, now] = [position.marks?.definition, marks?.definition];
+  const versionOf = (definition: string): string => definition.slice(0, definition.indexOf(' ') + 1);
+  if (before === undefined || now === undefined || before === now || versionOf(before) !== versionOf(now))
+    return undefined;
+  return new PositionMismatch(
+    "The source's view has changed, and the rows that were loaded before came from the old one.",
+  );
+}
+
+/** A partition may bring rows from below the window. One that cannot be read by itself is taken to. */
+async function attachedRows(
+  db: Database,
+  { position, marks, watermark }: Extract,
+): Promise<PositionMismatch | undefined> {
+  const start = position.window?.start;
+  // After a restore, every partition looks attached.
+  if (start === undefined || !watermark || position.marks?.identity !== marks?.identity) return undefined;
+  for (const name of marks?.attached?.filter((each) => !position.marks!.attached?.includes(each)) ?? []) {
+    const isBelow = `${db.dialect.quote(watermark.column.name)} <= ${db.dialect.literal(start, watermark.column)}`;
+    const [[found] = []] =
+      (await ifAllowed(db.select(`SELECT COUNT(*) FROM ${name} WHERE ${isBelow}`))) ?? [];
+    if (found !== '0')
+      return new PositionMismatch(
+        `${name} has been attached to the source's table, with rows from below the watermark.`,
+      );
+  }
+  return undefined;
 }
 
 /** A sequence that stands still below the window is not in use, and one that leaps past it has only been set. */

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import type { DatabaseDestination, Dataset, Destination } from '../../config/model.ts';
+import type { DatabaseDestination, Dataset, Destination, Engine } from '../../config/model.ts';
 import type { Database, Table } from '../../databases/database.ts';
 import { displayName } from '../../databases/dialect.ts';
+import { matchColumns } from '../../databases/names.ts';
 import { keys, type Checkpoint, type Position } from '../../state/records.ts';
-import { databaseOf } from '../destinations/database-of.ts';
+import { databaseOf, overwrites } from '../destinations/database-of.ts';
 import { hasRows } from '../destinations/row-count.ts';
 import type { TableKeeper } from '../destinations/table-keeper.ts';
 import type { Setting } from '../job.ts';
@@ -72,10 +73,31 @@ export async function tableMismatch(
     if (mark?.generation === checkpoint.generation)
       return new PositionMismatch(`${name} has been emptied in ${destination.name}.`, { isEmpty: true });
   }
+  const expected = found ? expectedColumns(setting, destination, checkpoint) : [];
+  const lacking =
+    expected[
+      matchColumns(db.dialect, expected, found ?? { columns: [] }, sourceEngine(setting)).indexOf(undefined)
+    ];
+  if (lacking)
+    return new PositionMismatch(`${name} in ${destination.name} lacks the column ${lacking.name}.`);
   if (!hasMoved(setting, destination, checkpoint)) return undefined;
   return new PositionMismatch(
     `${name} in ${destination.name} is another table than the one that was loaded before.`,
   );
+}
+
+/** The source's columns that the table has to have, where loading it again would fill one that it has lost. */
+export function expectedColumns(
+  { dataset }: Setting,
+  destination: Destination,
+  { value }: Checkpoint<Position>,
+): { name: string }[] {
+  const isFilled = overwrites(dataset, destination) && dataset.schemaChanges === 'evolve';
+  return isFilled ? Object.keys(value.forms ?? {}).map((name) => ({ name })) : [];
+}
+
+export function sourceEngine({ dataset: { source } }: Setting): Engine | undefined {
+  return source.kind === 'query' ? source.connection.engine : undefined;
 }
 
 /** Where there are receipts, they tell another server from a new name of the same. */

@@ -9,12 +9,13 @@ import { datasetKey } from '../command-text.ts';
 import type { Extract, Watermark } from '../extract.ts';
 import { nowOf, type Setting } from '../job.ts';
 import { PositionMismatch } from '../reconcile/mismatch.ts';
+import { isNumber, keptFromOf, MARGIN_ROWS, standingHorizon } from './bounds.ts';
 import { advanceHolds, type HoldChange } from './holds.ts';
 import { greatest, least, lowestOf, type Scale } from './scale.ts';
 import { CLOCK_CHANGE_SECONDS, clockAfterSetback, earlier, secondsOf } from './source-clock.ts';
 import { tokenHorizon } from './token-window.ts';
 import { ifAllowed, outlasting, sightTransactions, type Sighting } from './transactions.ts';
-import { isNumber, keptFromOf, MARGIN_ROWS, standingHorizon } from './bounds.ts';
+import { lowestUncommitted } from './uncommitted.ts';
 
 /** With more rows above its sequence, a column is taken to be filled in another way. */
 const MOST_ABOVE_SEQUENCE = 100_000;
@@ -62,11 +63,16 @@ async function byWatermark(
   const isBlind = !sighting.transactions || sighting.transactions.isPartial === true;
   const seen = dataClock(sighting);
   const now = isNumber(column) ? noted : seen ? scale.now(seen) : position.loaded ? null : undefined;
+  const ceiling = lowestOf(scale, now, isBlind ? position.window?.reached : undefined);
+  const uncommitted =
+    !sighting.transactions && setting.run && ceiling !== null && isCheapToAsk(db, extract)
+      ? await ifAllowed(lowestUncommitted(db, extract, setting.run.archive, ceiling))
+      : undefined;
   const recent = column.type.kind === 'timestamp' ? earlier(clock, CLOCK_CHANGE_SECONDS) : undefined;
   return {
     from: { start: lowestOf(scale, start ?? null, ...change.ended.map(({ from }) => from.start)) ?? null },
     start,
-    ceiling: lowestOf(scale, now, isBlind ? position.window?.reached : undefined),
+    ceiling: lowestOf(scale, ceiling, uncommitted),
     reach: isBlind ? (now ?? undefined) : undefined,
     keepFrom: lowestOf(
       scale,

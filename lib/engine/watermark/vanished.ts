@@ -29,7 +29,9 @@ export function doubtOf(
   const above = horizonOf(extract).from.start ?? undefined;
   const group = rules.by === 'watermark' ? remembered?.groups.find(({ isExact }) => isExact) : undefined;
   const blank = { keys: [], above, isReplaced, isWholeWindow: false };
-  if (!group) return isReplaced && !extract.skipped?.length ? { doubt: blank } : {};
+  const isRewritten =
+    !isReplaced && (position.marks?.layout ?? marks?.layout) !== marks?.layout && marks !== undefined;
+  if (!group) return isRewritten || (isReplaced && !extract.skipped?.length) ? { doubt: blank } : {};
   const given = givenOrdinal(extract);
   if (given === LOWEST_ORDINAL) return {};
 
@@ -54,7 +56,9 @@ export function doubtOf(
     if (isGone(print) && ++vanished <= KEYS_KEPT) keys.push(print.key);
   }
   const isNews =
-    vanished > (position.window?.vanished ?? 0) || (isReplaced && (changed > 0 || isWholeWindow));
+    isRewritten ||
+    vanished > (position.window?.vanished ?? 0) ||
+    (isReplaced && (changed > 0 || isWholeWindow));
   return {
     doubt: isNews ? { ...blank, keys, isWholeWindow, isRenumbered } : undefined,
     vanished: vanished || undefined,
