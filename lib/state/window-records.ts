@@ -42,7 +42,8 @@ export interface Segment extends WindowLayout {
 }
 
 export interface Watch {
-  /** The rows above the window's start, up to this. Unset for those whose watermark is NULL. */
+  /** The rows above the window's start of that time, and up to `upTo`. That is unset for those whose watermark is NULL. */
+  start?: string;
   upTo?: string;
   checksum?: string;
 }

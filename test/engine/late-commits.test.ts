@@ -195,6 +195,16 @@ describeWith([needsPostgres, needsMariaDb], 'rows that commit late', () => {
       expect(fileIds()).toEqual([...range(1, 77), ...range(77, 12500)]);
     });
 
+    it('leave a large window unread while its start moves on', async () => {
+      const setup = `${ITEMS}; insert into items select seq, 'a', ${at(10)} from series(1, 12000)`;
+      const { sql, agent } = await shopOn(engine, setup, { destinations: 'db' });
+      await agent.run();
+      for (const minute of [1, 2, 3]) {
+        await sql(`insert into items values (${20000 + minute}, 'a', '2025-01-06 10:0${minute}:00')`);
+        expect((await agent.attempt()).loads).toMatchObject([{ rowsRead: minute, rowsLoaded: 1 }]);
+      }
+    });
+
     it('include a new row with no watermark under tables=', async () => {
       const { source, copy, sql, ids } = await shopOn(
         engine,

@@ -45,11 +45,13 @@ export class Watcher {
     const skipped: Segment[] = [];
     for (const segment of start === position.window?.start ? (position.window?.segments ?? []) : []) {
       const { watch } = segment;
-      const checksum = watch && (await this.#ask({ start, upTo: watch.upTo }));
+      const checksum = watch && (await this.#ask({ start: watch.start, upTo: watch.upTo }));
       if (checksum !== undefined && checksum === watch!.checksum) skipped.push(segment);
     }
     if (skipped.length === 0) return extract;
-    const where = skipped.map(({ watch }) => this.#outside({ start, upTo: watch!.upTo })).join(' AND ');
+    const where = skipped
+      .map(({ watch }) => this.#outside({ start: watch!.start, upTo: watch!.upTo }))
+      .join(' AND ');
     return { ...extract, skipped, sql: this.#db.dialect.selectFrom(extract.sql, { where }) };
   }
 

@@ -101,16 +101,13 @@ class NextPrints {
     { remembered: crossed, fresh = 0 }: ReadResult,
     current: PrintList,
   ): Promise<Iterable<Print>> {
-    const { position, query, keys, rules } = this.#extract;
+    const { query, keys, rules } = this.#extract;
     if (query === 'full') return [];
     const { groups, closed } = crossed ?? (await Remembered.open(this.#extract, this.#options));
-    const { keptAt, start } = this.#bounds;
+    const { keptAt, startAt } = this.#bounds;
     for (const segment of closed.filter(({ top = Infinity }) => top >= keptAt)) {
-      // A checksum is of the rows above one start.
-      const isStale = segment.watch?.upTo !== undefined && start !== position.window?.start;
-      const hasPassed = segment.top !== undefined && segment.top <= this.#bounds.startAt;
-      const watch = !isStale ? segment.watch : hasPassed ? undefined : { upTo: segment.watch!.upTo };
-      this.#segments.push({ ...segment, watch });
+      const hasPassed = segment.top !== undefined && segment.top <= startAt;
+      this.#segments.push(hasPassed ? { ...segment, watch: undefined } : segment);
     }
 
     const isKept = ({ ordinal }: Print): boolean => ordinal >= keptAt && ordinal < Infinity;
@@ -148,7 +145,7 @@ class NextPrints {
       if (part.count < LARGE_PART) return;
       await this.#addSegment(part, this.#layout);
       const checksum = await watcher?.confirm({ start, upTo }, part.count);
-      this.#segments.at(-1)!.watch = { upTo, checksum };
+      this.#segments.at(-1)!.watch = { start, upTo, checksum };
       all = this.#listOf(where(all, (print) => !isInside(print)));
     };
 
