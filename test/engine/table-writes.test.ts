@@ -33,6 +33,22 @@ onBothServers((server, engine) => {
     },
   );
 
+  it('merges into an older copy, but not over newer rows of others', async () => {
+    const table = 'create table t (id int primary key, n int)';
+    const { copy, agent, rows } = await mirror(
+      server,
+      table,
+      'insert into t values (1, 5)',
+      '',
+      `${table}; insert into t values (1, 9)`,
+    );
+    expect((await agent.failure()).message).toMatch(/would overwrite.*scenario.s.T.action=merge/);
+    expect(await rows('t')).toEqual(['1,9']);
+    await copy.sql('update t set n = 2');
+    await agent.run();
+    expect(await rows('t')).toEqual(['1,5']);
+  });
+
   it('knows its own table after a merge, and with no record of it', async () => {
     const { source, agent, expectEqual } = await mirror(
       server,

@@ -4,16 +4,19 @@ import type { DatabaseDestination, Dataset } from '../../config/model.ts';
 import { terminal, type AgentError } from '../../data/errors.ts';
 import type { Table } from '../../databases/database.ts';
 import { displayName, type TableName } from '../../databases/dialect.ts';
-import { keys, type Position, type SourceColumns } from '../../state/records.ts';
+import { keys, type Checkpoint, type Position, type SourceColumns } from '../../state/records.ts';
 import type { Key } from '../../state/store.ts';
 import { datasetKey } from '../command-text.ts';
 import type { Pairing } from '../compare/sides.ts';
 import { databaseId, writersAt } from '../foreign-keys/known.ts';
 import type { Job, Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
+import { differIn, KeyedTable } from './keyed-table.ts';
 import { ReceiptRow } from './receipts.ts';
-import { hasRows } from './row-count.ts';
+import { hasRow, hasRows } from './row-count.ts';
+import { isAgentColumn } from './shaping.ts';
 import type { TableKeeper } from './table-keeper.ts';
+import { targetColumns, type Mapping } from './table-mapping.ts';
 import type { TableSession } from './table-session.ts';
 import type { Content } from './target.ts';
 
@@ -149,6 +152,43 @@ export class Ownership {
         `${key('action')}=replace if they may go.`,
     );
   }
+}
+
+/**
+ * For the first merge into a table that `tables` chose. An older copy of the source may be there, so only a row that
+ * differs, and whose watermark is no lower than the source's, shows that the table is another.
+ */
+export async function refuseOverwriting(
+  { db, setting, destination }: TableSession,
+  mapping: Mapping,
+  staging: TableName,
+  { watermarkColumn }: Content,
+): Promise<void> {
+  const { host, scenario, dataset } = setting;
+  const watermark = mapping.pairs.find(({ from }) => from.name === watermarkColumn)?.to.name;
+  if (!isOfTables(setting) || dataset.action !== 'merge' || watermark === undefined) return;
+  // Without it, equal text could not be told from text that differs.
+  if (!db.dialect.rowsDiffer) return;
+  const { defaults, overrides } = scenario.tables!;
+  if ((overrides.find(({ name }) => name === dataset.name) ?? defaults).action !== undefined) return;
+  if (!(await read(setting, destination.name))?.hasOthersRows) return;
+  const position = await host.state.read<Checkpoint<Position>>(
+    scenario.name,
+    keys.position(dataset.name, destination.name),
+  );
+  if (position?.receipt !== undefined || position?.value.loaded) return;
+
+  const { dialect } = db;
+  const [t, s] = ['t', 's'].map((alias) => `${alias}.${dialect.quote(watermark)}`);
+  const values = targetColumns(mapping).filter(({ name }) => !isAgentColumn(name));
+  const joined = new KeyedTable(db, mapping).joined(staging);
+  const query = `SELECT 1 FROM ${joined} WHERE (${t} IS NULL OR ${t} >= ${s}) AND ${differIn(dialect, values)}`;
+  if (!(await hasRow(db, mapping.table, query))) return;
+  const key = (ending: string): string => datasetKey(scenario.name, dataset.name, ending);
+  throw terminal(
+    `${displayName(mapping.table)} has rows that this agent did not load, and a merge would overwrite some that are ` +
+      `no older than the source's. Load it elsewhere with ${key('table')}, or set ${key('action')}=merge if that is meant.`,
+  );
 }
 
 /** For a comparison that is about to delete rows, where `tables` chose the table. */

@@ -16,7 +16,7 @@ import { RejectLedger } from '../rejects/ledger.ts';
 import { LenientWriter } from '../rejects/writer.ts';
 import { refuseUnsafeTable } from './durability.ts';
 import { runScript, scriptOf, type Script } from './hooks.ts';
-import { Ownership } from './ownership.ts';
+import { Ownership, refuseOverwriting } from './ownership.ts';
 import { despiteRace } from './race.ts';
 import { prepareTransaction } from './receipts.ts';
 import { rowsIn } from './row-count.ts';
@@ -152,8 +152,10 @@ export class TableLoad<T> {
     const table = await despiteRace(async () => {
       const found = await this.#keeper.find();
       refuseUnsafeTable(found, this.#setting.dataset, this.#destination);
+      const at = { destination: this.#destination, keeper: this.#keeper, table: found };
+      if (this.#piece.kind === 'whole')
+        await checkHistory(this.#db, this.#setting, at, this.#load.checkpoint);
       if (this.#piece.kind !== 'chunk' && !this.#load.replay) {
-        const at = { destination: this.#destination, keeper: this.#keeper, table: found };
         this.#ownership = await Ownership.open(this.#session, at, this.#load.checkpoint, this.#load.content);
       }
       // A new schema is made at once, or loads beside this one would wait for its commit.
@@ -165,10 +167,6 @@ export class TableLoad<T> {
       throw terminal(
         `${name} was dropped in the middle of a long extract. Start again with ${resetCommand(this.#setting, this.#destination.name)}.`,
       );
-    }
-    if (this.#piece.kind === 'whole') {
-      const at = { destination: this.#destination, keeper: this.#keeper, table };
-      await checkHistory(this.#db, this.#setting, at, this.#load.checkpoint);
     }
     return table;
   }
@@ -331,6 +329,7 @@ export class TableLoad<T> {
     if (dataset.action !== 'delete' && !this.#replaces)
       await loadMissingParents(this.#session, mapping, staging);
     if (isKeyed(dataset)) await this.#session.lock(mapping.table);
+    if (!this.#load.replay) await refuseOverwriting(this.#session, mapping, staging, this.#load.content);
     await this.#load.beforeApply?.(this.#db, mapping, staging);
     // Of a file's rows the last wins, and so does a row that one scan gave twice.
     if (isKeyed(dataset) && mapping.sequence && this.#load.content.engine && !isSourceKey(mapping))
