@@ -81,6 +81,8 @@ export interface StoredColumns {
   columns: StoredColumn[];
   /** Set if there are more, which the catalog does not show to this account. */
   incomplete?: boolean;
+  /** The server's own id of the table, where it has one. */
+  identity?: string;
 }
 
 type Table = Required<TableName>;
@@ -126,7 +128,8 @@ const TABLES_IN_QUERY = 500;
 
 /**
  * Runs `query` with lists of the tables' schemas and names. Its rows hold a table's schema and name, a column's
- * name and position, and may go on with `hidden`, with `computed`, with the formula, and with the substitute.
+ * name and position, and may go on with `hidden`, with `computed`, with the formula, with the substitute, and
+ * with the table's identity.
  */
 export async function catalogColumns(
   db: Pick<Database, 'select'>,
@@ -138,11 +141,15 @@ export async function catalogColumns(
   const all: StoredColumns[] = [];
   for (let from = 0; from < tables.length; from += TABLES_IN_QUERY) {
     const part = tables.slice(from, from + TABLES_IN_QUERY);
-    const found = new Map(part.map(({ schema, name }) => [idOf([schema, name]), [] as StoredColumn[]]));
+    const found = new Map(
+      part.map(({ schema, name }) => [idOf([schema, name]), { columns: [] } as StoredColumns]),
+    );
     const sql = query(list(part.map(({ schema }) => schema)), list(part.map(({ name }) => name)));
     for (const row of await db.select(sql)) {
-      const [, , name, position, hidden, computed, formula, substitute] = row;
-      found.get(idOf(row))?.push({
+      const [, , name, position, hidden, computed, formula, substitute, identity] = row;
+      const table = found.get(idOf(row));
+      if (table && identity) table.identity = identity;
+      table?.columns.push({
         name: name!,
         position: Number(position),
         hidden: hidden === 'hidden',
@@ -150,8 +157,8 @@ export async function catalogColumns(
         substitute: substitute ?? undefined,
       });
     }
-    for (const columns of found.values())
-      all.push({ columns: columns.sort((a, b) => a.position - b.position) });
+    for (const table of found.values())
+      all.push({ ...table, columns: table.columns.sort((a, b) => a.position - b.position) });
   }
   return all;
 }

@@ -17,6 +17,8 @@ export interface NamedTable {
   vetted?: string[];
   /** The masked columns that it no longer has. Their masks are not misspelt. */
   lost?: string[];
+  /** With `vetted`: the server's own id of it, which a rename leaves as it is. */
+  identity?: string;
 }
 
 export interface FoundTable extends NamedTable {

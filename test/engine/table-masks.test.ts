@@ -80,6 +80,11 @@ for (const { name, needs, useServer, reader, identified } of ENGINES) {
       ['people', 'alter table people rename to folk', 'ssn'],
       ['people', 'create table folk as select * from people', 'ssn'],
       ['tables', 'alter table people rename to folk; alter table folk rename column ssn to tax', 'tax'],
+      [
+        'tables',
+        'alter table people rename to folk; alter table folk rename column ssn to tax; alter table folk add ssn text',
+        'tax',
+      ],
     ])('stops if the mask of %s no longer applies after: %s', async (owner, change, column) => {
       const { source, agent, stop, set, leaks } = await people({}, `scenario.s.${owner}.mask=ssn:null\n`);
       await agent.run();
@@ -91,20 +96,67 @@ for (const { name, needs, useServer, reader, identified } of ENGINES) {
       expect(leaks()).toBe(false);
     });
 
-    it('stops after a rename that follows a list of tables with no record of their columns', async () => {
+    it('stops if a table and its masked columns are renamed, and it gains another', async () => {
+      const { source, agent, stop, set, copied } = await people(
+        { mask: 'ssn:null' },
+        'scenario.s.people.mask=town:drop\n',
+      );
+      await agent.run();
+      await source.sql(`alter table people rename to folk; alter table folk rename column ssn to tax;
+        alter table folk rename column town to city; alter table folk add x int default 7`);
+      expect(await stop()).toContain('Add tax:METHOD, city:METHOD, x:METHOD to scenario.s.FOLK.mask');
+      set('folk.mask', 'x:keep, city:drop');
+      expect(await stop()).toContain('Add tax:METHOD to');
+      set('folk.mask', 'x:keep, city:drop, tax:null');
+      await agent.run();
+      expect(copied().FOLK).toEqual(['1,,7']);
+    });
+
+    it('copies new tables that come as a masked one goes', async () => {
+      const { source, agent, copied } = await people({ mask: 'ssn:null' });
+      await agent.run();
+      await source.sql(`create table later as select people.*, 7 as age from people; drop table people;
+        create table orders (id int, total int); insert into orders values (1, 2)`);
+      await agent.run();
+      expect(copied()).toMatchObject({ LATER: ['1,,Oslo,7'], ORDERS: ['1,2'] });
+    });
+
+    if (name === 'PostgreSQL') {
+      it('knows a renamed table that keeps none of its names', async () => {
+        const { source, agent, stop } = await people({ mask: 'ssn:null' });
+        await agent.run();
+        await source.sql(`alter table people rename to folk; alter table folk rename ssn to tax;
+          alter table folk rename id to nr; alter table folk drop town`);
+        expect(await stop()).toMatch(/folk may hold the rows of .*people.* has nr, tax,/);
+      });
+
+      it('masks both of two columns whose names differ only in letter case', async () => {
+        const twin = `alter table people add "SSN" text default 'SECRET'`;
+        const { agent, copied } = await people({ mask: 'ssn:null' }, '', twin);
+        await agent.run();
+        expect(copied()).toEqual({ PEOPLE: ['1,,Oslo,'] });
+      });
+    }
+
+    it.each([
+      ['people', 'alter table people rename column ssn to tax'],
+      ['folk', 'alter table people rename to folk; alter table folk rename column ssn to tax'],
+    ])('asks for each column of %s after a list of tables with no record of them', async (table, change) => {
       const { source, agent, stop, set, leaks } = await people({ mask: 'ssn:null' });
       await agent.run();
       const { state } = (await agent.host()).host;
       const { found } = (await state.read<TableList>('s', keys.tables))!;
       const lease = (await state.acquire('s', 60_000)) as Lease;
       await lease.write(keys.tables, {
-        found: found.map((table) => ({ ...table, vetted: undefined })),
+        found: found.map((each) => ({ ...each, vetted: undefined, identity: undefined })),
         gone: [],
       });
       await lease.release();
-      await source.sql('alter table people rename column ssn to tax');
-      expect(await stop()).toContain('which may now be one of id, tax, town');
-      set('people.mask', 'tax:drop');
+      await source.sql(change);
+      expect(await stop()).toContain('Add id:METHOD, tax:METHOD, town:METHOD to');
+      set(`${table}.mask`, 'id:keep');
+      expect(await stop()).toContain('Add tax:METHOD, town:METHOD to');
+      set(`${table}.mask`, 'id:keep, tax:drop, town:keep');
       await agent.run();
       expect(leaks()).toBe(false);
     });

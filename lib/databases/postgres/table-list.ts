@@ -46,7 +46,7 @@ export const listColumns: ColumnLister = (db, tables) =>
          CASE WHEN a.attgenerated <> '' THEN (
            SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = c.oid AND adnum = a.attnum) END AS formula,
          CASE WHEN NOT has_column_privilege(c.oid, a.attnum, 'SELECT')
-           THEN format('(NULL::%I.%I).%I', n.nspname, c.relname, a.attname) END AS substitute
+           THEN format('(NULL::%I.%I).%I', n.nspname, c.relname, a.attname) END AS substitute, c.oid::text
        FROM ${RELATIONS} JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
        WHERE n.nspname IN (${schemas}) AND c.relname IN (${names})`,
   );

@@ -4,6 +4,7 @@ import { appendColumns } from '../../data/batch-columns.ts';
 import { RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column, type Shape } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
+import type { MaskableColumn } from '../../data/maskable-column.ts';
 import { utcReading } from '../../data/moment.ts';
 import { columnNamed } from '../extract.ts';
 import { databaseOf } from './database-of.ts';
@@ -30,25 +31,40 @@ export function isAgentColumn(name: string): boolean {
   return indexOfName([DELETED_AT, LOADED_AT, LOAD_ID], name) >= 0;
 }
 
-export function masking(shape: Shape, all: Mask[]): Shaping {
-  const masks = all.filter(({ column, optional }) => !optional || indexOfName(shape.columns, column) >= 0);
-  if (masks.length === 0) return { shape, apply: (batch) => batch };
-  const byIndex = new Map(masks.map((mask) => [columnNamed(shape, mask.column, 'mask'), mask]));
+export interface VettedShape extends Shape {
+  /** Set once a file has been checked against the masks, so that it may lack their columns: the names seen so far. */
+  vetted?: string[];
+}
+
+export function masking(shape: VettedShape, all: Mask[]): Shaping {
+  for (const { column, optional } of all) if (!optional && !shape.vetted) columnNamed(shape, column, 'mask');
+  const byIndex = shape.columns.map((column) => maskOf(column, all));
+  if (!byIndex.some(Boolean)) return { shape, apply: (batch) => batch };
   const kept = shape.columns.flatMap((column, at) =>
-    byIndex.get(at)?.method === 'drop' ? [] : [{ column, at }],
+    byIndex[at]?.method === 'drop' ? [] : [{ column, at }],
   );
   if (kept.length === 0) throw terminal('mask drops every column. Keep at least one.');
   const survives = (name: string): boolean =>
-    (byIndex.get(indexOfName(shape.columns, name))?.method ?? 'hash') === 'hash';
+    (byIndex[indexOfName(shape.columns, name)]?.method ?? 'hash') === 'hash';
   return {
     shape: {
-      columns: kept.map(({ column, at }) => maskedColumn(column, byIndex.get(at))),
+      columns: kept.map(({ column, at }) => maskedColumn(column, byIndex[at])),
       primaryKey: shape.primaryKey.every(survives) ? shape.primaryKey : [],
       indexes: shape.indexes.filter(({ columns }) => columns.every(survives)),
     },
     apply: (batch) =>
-      RowBatch.of(batch.rows().map((row) => kept.map(({ at }) => maskedCell(row[at]!, byIndex.get(at))))),
+      RowBatch.of(batch.rows().map((row) => kept.map(({ at }) => maskedCell(row[at]!, byIndex[at])))),
   };
+}
+
+/** A mask holds for its name in any letter case, so for both of `ssn` and `SSN`. */
+export function maskOf({ name, maskedAs = name }: MaskableColumn, masks: Mask[]): Mask | undefined {
+  return masks[
+    indexOfName(
+      masks.map(({ column }) => ({ name: column })),
+      maskedAs,
+    )
+  ];
 }
 
 function maskedColumn(column: Column, mask: Mask | undefined): Column {

@@ -62,10 +62,10 @@ function namesIn(formula: string, engine: Engine): string[] {
 }
 
 /** `cause` goes on with the columns. */
-export function wouldLeak(key: string, cause: string, columns: string[], which = 'each'): AgentError {
-  const [first] = columns;
+export function wouldLeak(key: string, cause: string, columns: string[]): AgentError {
+  const entries = columns.map((column) => `${column}:METHOD`).join(', ');
   return terminal(
-    `${cause} ${columns.join(', ')}, which would go out in the clear. Name ${columns.length > 1 ? which : 'it'} in ${key}: ` +
-      `as ${first}:null, :hash or :drop, or as ${first}:keep if it may be copied.`,
+    `${cause} ${columns.join(', ')}, which would go out in the clear. Add ${entries} to ${key}. ` +
+      'METHOD is null, hash or drop for a column that holds masked values, and keep for one that may be copied.',
   );
 }

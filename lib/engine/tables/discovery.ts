@@ -140,7 +140,7 @@ function withMasksApplied(
   { listed, last, source }: { listed: FoundTable[]; last: TableList; source: Listing },
 ): FoundTable[] {
   const settings = { ...tables, overrides: [...datasets, ...tables.overrides] };
-  const guard = new MaskGuard(name, settings, source.dialect.engine, last, listed);
+  const guard = new MaskGuard(name, settings, source, last, listed);
   const selected = new Map(source.selected.map((table) => [idOf(table), table]));
   return listed.map((table) => {
     const stored = source.stored.get(idOf(table));
@@ -148,7 +148,7 @@ function withMasksApplied(
     const masking = maskingOf(table, settings);
     const own = datasets.find((dataset) => isFor(dataset, table));
     if (own && !selectsAll(own)) return table;
-    const record = guard.vet(table, stored.columns, masking);
+    const record = guard.vet(table, stored, masking);
     const selectList = own
       ? undefined
       : selectListOf(source.dialect, selected.get(idOf(table))!, stored, masking.masks);

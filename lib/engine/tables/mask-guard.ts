@@ -5,10 +5,11 @@
 import type { Engine } from '../../config/model.ts';
 import type { AgentError } from '../../data/errors.ts';
 import { displayName } from '../../databases/dialect.ts';
-import type { StoredColumn } from '../../databases/table-list.ts';
+import type { StoredColumns } from '../../databases/table-list.ts';
 import type { FoundTable, NamedTable, TableList } from '../../state/records.ts';
 import { datasetKey } from '../command-text.ts';
 import { refuseComputed, wouldLeak } from './computed-columns.ts';
+import type { Listing } from './listing.ts';
 import { isAmong, maskedAmong, maskingOf, type MaskSettings, type Masking } from './overrides.ts';
 import { idOf } from './patterns.ts';
 
@@ -18,6 +19,8 @@ interface Precedent {
   /** Those of its columns that the configuration still masks. */
   masked: string[];
   isGone: boolean;
+  /** The last run found it, and the source no longer has it. */
+  hasJustGone: boolean;
 }
 
 export class MaskGuard {
@@ -26,27 +29,33 @@ export class MaskGuard {
   readonly #earlier: Map<string, NamedTable | FoundTable>;
   readonly #precedents: Precedent[];
 
-  constructor(scenario: string, settings: MaskSettings, engine: Engine, last: TableList, now: NamedTable[]) {
+  constructor(scenario: string, settings: MaskSettings, source: Listing, last: TableList, now: NamedTable[]) {
     this.#scenario = scenario;
-    this.#engine = engine;
+    this.#engine = source.dialect.engine;
     const earlier = [...last.found, ...last.gone];
     const present = new Set(now.map(idOf));
+    const existing = new Set(source.all.map(idOf));
     this.#earlier = new Map(earlier.map((table) => [idOf(table), table]));
     this.#precedents = earlier
-      .map((table) => ({
+      .map((table, at) => ({
         table,
         masked: maskedAmong(knownColumns(table), maskingOf(table, settings)),
         isGone: !present.has(idOf(table)),
+        hasJustGone: at < last.found.length && !existing.has(idOf(table)),
       }))
       .filter(({ masked }) => masked.length > 0);
   }
 
   /** Gives what the next run is to compare the table's columns with. */
-  vet(table: NamedTable, columns: StoredColumn[], masking: Masking): Pick<NamedTable, 'vetted' | 'lost'> {
+  vet(
+    table: NamedTable,
+    { columns, identity }: StoredColumns,
+    masking: Masking,
+  ): Pick<NamedTable, 'vetted' | 'lost' | 'identity'> {
     const names = columns.map(({ name }) => name);
     const open = names.filter((name) => !isAmong(masking.decided, name));
     const before = this.#earlier.get(idOf(table));
-    if (!before) this.#refuseSuccessor(table, names, open);
+    if (!before) this.#refuseSuccessor({ ...table, identity }, names, open);
     const key = datasetKey(this.#scenario, table.dataset, 'mask');
     refuseComputed({ table, columns, engine: this.#engine }, masking, key);
 
@@ -55,7 +64,11 @@ export class MaskGuard {
     const lost = maskedAmong([...new Set([...known, ...(before?.lost ?? [])])], masking).filter(
       (name) => !isAmong(names, name),
     );
-    const record = (vetted: string[]) => ({ vetted, ...(lost.length > 0 && { lost }) });
+    const record = (vetted: string[]) => ({
+      vetted,
+      ...(lost.length > 0 && { lost }),
+      ...(identity && { identity }),
+    });
     if (!before || masked.length === 0)
       return maskedAmong(names, masking).length + lost.length > 0 ? record(names) : {};
 
@@ -68,26 +81,30 @@ export class MaskGuard {
     // A column that comes before a masked one goes may be the one to which its values are moved.
     if (gone.length === 0) return record(vetted ? names.filter((name) => !suspects.includes(name)) : names);
     if (added.length === 0) return record([...names, ...gone]);
+    if (suspects.length === 0) return record(names);
 
     const cause = `${displayName(table)} has lost the masked column ${gone.join(', ')}`;
-    if (vetted && suspects.length > 0) throw this.#stop(table, `${cause}, and has gained`, suspects);
     // Without `vetted`, nothing tells which columns are new.
-    if (!vetted && suspects.length === added.length)
-      throw this.#stop(table, `${cause}, which may now be one of`, suspects, 'that one');
-    return record(names);
+    throw this.#stop(table, `${cause}, ${vetted ? 'and has gained' : 'which may now be one of'}`, suspects);
   }
 
   /** A new table may be a masked one that was renamed, or a copy of it. */
   #refuseSuccessor(table: NamedTable, names: string[], open: string[]): void {
-    for (const { table: earlier, masked, isGone } of this.#precedents) {
+    for (const precedent of this.#precedents) {
+      const { table: earlier, masked, isGone } = precedent;
       const { vetted } = earlier;
       const hasAllBut = (others: string[]): boolean =>
         vetted?.every((name) => others.includes(name) || isAmong(names, name)) ?? false;
       const exposed = open.filter((name) => isAmong(masked, name));
-      const isRenamedWithColumns = isGone && names.length === vetted?.length && hasAllBut(masked);
+      const isRenamed = mayBeRenamed(precedent, table, names);
+      const hasLostMasked = masked.some(
+        (name) => !isAmong(names, name) || (vetted && wasMadeAgain(name, vetted, names)),
+      );
+      const isRenamedWithColumns =
+        (isRenamed && hasLostMasked) || (isGone && names.length === vetted?.length && hasAllBut(masked));
       const suspects = [
-        ...(exposed.length > 0 && (isGone || hasAllBut([])) ? exposed : []),
-        ...(isRenamedWithColumns ? open.filter((name) => !isAmong(vetted, name)) : []),
+        ...(exposed.length > 0 && (isGone || isRenamed || hasAllBut([])) ? exposed : []),
+        ...(isRenamedWithColumns ? open.filter((name) => !isAmong(knownColumns(earlier), name)) : []),
       ];
       if (suspects.length === 0) continue;
       const origin = `${displayName(earlier)}, which masks ${masked.join(', ')}`;
@@ -99,9 +116,21 @@ export class MaskGuard {
     }
   }
 
-  #stop({ dataset }: NamedTable, cause: string, columns: string[], which?: string): AgentError {
-    return wouldLeak(datasetKey(this.#scenario, dataset, 'mask'), cause, columns, which);
+  #stop({ dataset }: NamedTable, cause: string, columns: string[]): AgentError {
+    return wouldLeak(datasetKey(this.#scenario, dataset, 'mask'), cause, columns);
   }
+}
+
+/** The server says so, or the new table came as the masked one went, and has most of its other columns. */
+function mayBeRenamed(
+  { table, masked, hasJustGone }: Precedent,
+  { identity }: NamedTable,
+  names: string[],
+): boolean {
+  if (identity !== undefined && identity === table.identity) return true;
+  if (!hasJustGone) return false;
+  const others = (table.vetted ?? []).filter((name) => !masked.includes(name));
+  return others.length === 0 || others.filter((name) => isAmong(names, name)).length * 2 > others.length;
 }
 
 /** The columns that a table is known to have had. */
