@@ -6,7 +6,7 @@ const SCHEMA = 'many_tables';
 const TABLES = 500;
 const ROWS_IN_TABLE = 100;
 /** One for each dataset at a time, and one that lists the tables. */
-const MOST_SESSIONS = 5;
+const MOST_SESSIONS = 9;
 
 const eachTable = (statement: string): string =>
   `do $$ begin for n in 1..${TABLES} loop execute format($f$${statement}$f$, 't' || n); commit; end loop; end $$`;

@@ -33,20 +33,24 @@ onBothServers((server, engine) => {
     },
   );
 
-  it('merges into an older copy, but not over newer rows of others', async () => {
+  it('merges into equal rows, but not over rows of others that differ', async () => {
     const table = 'create table t (id int primary key, n int)';
-    const { copy, agent, rows } = await mirror(
+    const { source, copy, agent, rows } = await mirror(
       server,
       table,
       'insert into t values (1, 5)',
       '',
-      `${table}; insert into t values (1, 9)`,
+      `${table}; insert into t values (1, 2)`,
     );
     expect((await agent.failure()).message).toMatch(/would overwrite.*scenario.s.T.action=merge/);
-    expect(await rows('t')).toEqual(['1,9']);
-    await copy.sql('update t set n = 2');
+    await agent.failure();
+    expect(await rows('t')).toEqual(['1,2']);
+    await copy.sql('update t set n = 5');
     await agent.run();
-    expect(await rows('t')).toEqual(['1,5']);
+    await source.sql('update t set n = 6');
+    await agent.edit({ dataset: 'T', loaded: false });
+    await agent.run();
+    expect(await rows('t')).toEqual(['1,6']);
   });
 
   it('knows its own table after a merge, and with no record of it', async () => {

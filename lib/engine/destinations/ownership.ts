@@ -27,6 +27,8 @@ interface Written {
   database: string;
   /** Set if the table may hold rows from before the first load. */
   hasOthersRows?: true;
+  /** Set with that, until a load has committed. */
+  awaitsFirstLoad?: true;
   /** The source's columns that a replace has ever loaded. */
   columns?: string[];
   /** What the last replace that the agent chose left in the table. */
@@ -86,8 +88,10 @@ export class Ownership {
     const isMoved = stored !== undefined && stored.table !== written.table;
     const isKnown = !isMoved && stored?.database === written.database;
     const { loaded, backfill } = current.value as Position;
-    if (isKnown && loaded && table && dataset.action !== 'replace')
+    if (isKnown && loaded && table && dataset.action !== 'replace') {
+      await write(setting, destination.name, stored, { ...stored, awaitsFirstLoad: undefined });
       return new Ownership(setting, destination.name, stored);
+    }
 
     const earlier = await host.state.read<SourceColumns>(
       scenario.name,
@@ -108,8 +112,9 @@ export class Ownership {
       const isInState = stored
         ? isKnown
         : (loaded && !current.edited) || (earlier && (backfill || !destination.receipts));
-      if (isMoved || stored?.hasOthersRows || !(hasReceipt || (mayLackReceipt && isInState)))
-        written.hasOthersRows = true;
+      const isForeign = isMoved || !(hasReceipt || (mayLackReceipt && isInState));
+      if (isForeign || stored?.hasOthersRows) written.hasOthersRows = true;
+      if (isForeign || (stored?.awaitsFirstLoad && !hasReceipt)) written.awaitsFirstLoad = true;
       if (stored?.left?.receipt === last) written.left = stored?.left;
     }
     await write(setting, destination.name, stored, written);
@@ -154,40 +159,34 @@ export class Ownership {
   }
 }
 
-/**
- * For the first merge into a table that `tables` chose. An older copy of the source may be there, so only a row that
- * differs, and whose watermark is no lower than the source's, shows that the table is another.
- */
+/** For the first merge into a table that `tables` chose. Rows that equal the source's, as from a dump, pass. */
 export async function refuseOverwriting(
   { db, setting, destination }: TableSession,
   mapping: Mapping,
   staging: TableName,
-  { watermarkColumn }: Content,
 ): Promise<void> {
   const { host, scenario, dataset } = setting;
-  const watermark = mapping.pairs.find(({ from }) => from.name === watermarkColumn)?.to.name;
-  if (!isOfTables(setting) || dataset.action !== 'merge' || watermark === undefined) return;
+  if (!isOfTables(setting) || dataset.action !== 'merge') return;
   // Without it, equal text could not be told from text that differs.
   if (!db.dialect.rowsDiffer) return;
   const { defaults, overrides } = scenario.tables!;
   if ((overrides.find(({ name }) => name === dataset.name) ?? defaults).action !== undefined) return;
-  if (!(await read(setting, destination.name))?.hasOthersRows) return;
+  if (!(await read(setting, destination.name))?.awaitsFirstLoad) return;
   const position = await host.state.read<Checkpoint<Position>>(
     scenario.name,
     keys.position(dataset.name, destination.name),
   );
-  if (position?.receipt !== undefined || position?.value.loaded) return;
+  if (position?.value.loaded) return;
 
   const { dialect } = db;
-  const [t, s] = ['t', 's'].map((alias) => `${alias}.${dialect.quote(watermark)}`);
   const values = targetColumns(mapping).filter(({ name }) => !isAgentColumn(name));
   const joined = new KeyedTable(db, mapping).joined(staging);
-  const query = `SELECT 1 FROM ${joined} WHERE (${t} IS NULL OR ${t} >= ${s}) AND ${differIn(dialect, values)}`;
+  const query = `SELECT 1 FROM ${joined} WHERE ${differIn(dialect, values)}`;
   if (!(await hasRow(db, mapping.table, query))) return;
   const key = (ending: string): string => datasetKey(scenario.name, dataset.name, ending);
   throw terminal(
-    `${displayName(mapping.table)} has rows that this agent did not load, and a merge would overwrite some that are ` +
-      `no older than the source's. Load it elsewhere with ${key('table')}, or set ${key('action')}=merge if that is meant.`,
+    `${displayName(mapping.table)} has rows that this agent did not load, and a merge would overwrite some that ` +
+      `differ from the source's. Load it elsewhere with ${key('table')}, or set ${key('action')}=merge if that is meant.`,
   );
 }
 

@@ -329,7 +329,7 @@ export class TableLoad<T> {
     if (dataset.action !== 'delete' && !this.#replaces)
       await loadMissingParents(this.#session, mapping, staging);
     if (isKeyed(dataset)) await this.#session.lock(mapping.table);
-    if (!this.#load.replay) await refuseOverwriting(this.#session, mapping, staging, this.#load.content);
+    if (!this.#load.replay) await refuseOverwriting(this.#session, mapping, staging);
     await this.#load.beforeApply?.(this.#db, mapping, staging);
     // Of a file's rows the last wins, and so does a row that one scan gave twice.
     if (isKeyed(dataset) && mapping.sequence && this.#load.content.engine && !isSourceKey(mapping))
