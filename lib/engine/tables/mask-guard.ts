@@ -139,7 +139,7 @@ export function knownColumns(table: NamedTable | FoundTable): string[] {
 }
 
 /** A column that is renamed keeps its place, and a new one under its old name comes after all the old ones. */
-function wasMadeAgain(column: string, before: string[], now: string[]): boolean {
+export function wasMadeAgain(column: string, before: string[], now: string[]): boolean {
   const at = now.findIndex((name) => isAmong([column], name));
   const followers = before.slice(before.indexOf(column) + 1);
   return (
