@@ -4,6 +4,7 @@ import type { AgentConfig } from '../config/model.ts';
 import { ConfigError, describeProblem } from '../config/problems.ts';
 import { stackName } from '../lambda/deployment/names.ts';
 import { AgentConstruct } from './agent.ts';
+import { REFUSE_PLACEHOLDER, refusePlaceholderClient } from './placeholder-client.ts';
 
 /** The app of `cdk.json`: one stack for the file that `-c config=FILE` names. Gives the exit status. */
 export async function synthesize(): Promise<number> {
@@ -11,6 +12,11 @@ export async function synthesize(): Promise<number> {
   try {
     const home: string = app.node.tryGetContext('home') ?? process.env.AGENT_HOME ?? '.';
     const loaded = await loadConfig({ home, file: app.node.tryGetContext('config') });
+    refusePlaceholderClient(
+      loaded.config.client,
+      loaded.config.file,
+      app.node.tryGetContext(REFUSE_PLACEHOLDER),
+    );
     new AgentConstruct(stackFor(app, loaded.config), 'Agent', loaded);
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;

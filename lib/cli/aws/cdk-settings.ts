@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { packageRoot } from '../../cdk/package-root.ts';
+import { REFUSE_PLACEHOLDER } from '../../cdk/placeholder-client.ts';
 import { configPath } from '../../config/load.ts';
 import { shellQuoted } from '../terminal/text.ts';
 
@@ -12,5 +13,5 @@ export function cdkSettings(home: string, file: string): string {
     ? INSTALLED
     : shellQuoted(join(packageRoot(), 'dist', 'cdk-app.js'));
   const config = file === configPath({ home }) ? undefined : relative(home, file).replaceAll(sep, '/');
-  return `${JSON.stringify({ app: `node ${app}`, context: { home: '.', config } }, undefined, 2)}\n`;
+  return `${JSON.stringify({ app: `node ${app}`, context: { home: '.', config, [REFUSE_PLACEHOLDER]: true } }, undefined, 2)}\n`;
 }
