@@ -38,7 +38,7 @@ function choosePath(reading: Reading, { arrays, others, hasOtherArray }: Content
       `it holds several arrays (${paths.join(', ')}). Name one: ${newSetting(settings, `records=${name}`)}`,
     );
   }
-  if (others.length === 0) return array.path;
+  if (others.length === 0 || isGeographic(array)) return array.path;
   const wrapping = {
     path: array.path,
     beside: others.map((path) => path.find((key, depth) => key !== array.path[depth])!),
@@ -58,6 +58,12 @@ function choosePath(reading: Reading, { arrays, others, hasOtherArray }: Content
     file.name,
     `it may be one record, or a list of ${name}. Set records=$ for the first, or ${newSetting(settings, `records=${name}`)}`,
   );
+}
+
+/** The features of a GeoJSON collection, or the geometries of a TopoJSON one. */
+function isGeographic({ path, keys = [] }: Contents['arrays'][number]): boolean {
+  const isFeature = path.at(-1) === 'features' && keys.includes('geometry');
+  return keys.includes('type') && (isFeature || path.at(-1) === 'geometries');
 }
 
 /** Undefined unless the file is one object. */

@@ -44,7 +44,7 @@ export async function* utf8Of(file: SourceFile, settings: FormatSettings): Async
         if ((decoded -= text.length) <= 0) break;
       }
     }
-    const fix = `Save the file as UTF-8, or name its encoding, such as ${newSetting(settings, 'encoding=windows-1252')}`;
+    const fix = `Save the file as UTF-8, or name its encoding, such as ${newSetting(settings, 'encoding=windows-1252')}. That holds for every file with no byte order mark, so use it only if none is in UTF-8`;
     throw new BadFile(`${file.name}, line ${line}`, `${error.message}. ${fix}`);
   }
 }

@@ -51,7 +51,11 @@ export function rowBelowTitles(sample: Cell[][], first: number): number {
     if (headsRows && !sample[index]!.some(looksLikeData)) header = index;
     widestAbove = extent;
   }
-  return header;
+  // A comma in a comment makes it as wide as the header.
+  let belowComments = header;
+  while (COMMENT.test(sample[belowComments]?.[0] ?? '')) belowComments++;
+  const isProse = sample[header]!.slice(1).some((cell) => cell?.startsWith(' '));
+  return isProse && isUnlikeRest(sample, belowComments) ? belowComments : header;
 }
 
 /** Where the rows above `index` may be a short header and data rather than titles, gives that header's row. */

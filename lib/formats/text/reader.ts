@@ -33,6 +33,7 @@ import { fixedWidthRecords } from './fixed-width-reader.ts';
 import { unescapeFormula } from './formulas.ts';
 import { textOptions, type TextOptions } from './options.ts';
 import { quoteCheck, quotesEveryText, quotingAdvice } from './quote-doubts.ts';
+import { withoutRepeatedHeaders } from './repeated-headers.ts';
 import { readSidecar } from './sidecar.ts';
 import { findShape } from './syntax.ts';
 
@@ -129,7 +130,8 @@ export async function openTable(reading: Reading): Promise<Table> {
     decimalMark,
     blankIsNull,
     hints,
-    scan: ours || metadata ? scan : withoutTotals(reading, place, scan),
+    scan:
+      ours || metadata ? scan : withoutTotals(reading, place, withoutRepeatedHeaders(reading, names, scan)),
     place,
   };
 }

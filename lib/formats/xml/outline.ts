@@ -95,9 +95,11 @@ export function findRowPath(root: Outline, reading: Reading): Outline[] {
     );
   }
   const names = candidates.slice(0, 5).map(text);
+  const list = withFields[0]!;
+  const likeliest = doubtful && isList(reading, list, namesBeside(list, true)) ? text(list) : names[0];
   throw new BadFile(
     file.name,
-    `a row may be any of ${names.join(', ')}. Name one: ${newSetting(settings, `records=${names[0]}`)}`,
+    `a row may be any of ${names.join(', ')}. Name one: ${newSetting(settings, `records=${likeliest}`)}`,
   );
 }
 
