@@ -15,7 +15,7 @@ import { TypedRows, skipRows, type Reject, type RejectedRow } from './reading/ty
 
 export { isNumeric } from './reading/conventions.ts';
 export { looseName } from './reading/names.ts';
-export { timeInOurName } from './reading/table.ts';
+export { BadFile, NeedsDecimal, timeInOurName } from './reading/table.ts';
 export { sidecarNames } from './text/sidecar-names.ts';
 export type { RejectedRow, SourceFile };
 

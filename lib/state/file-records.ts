@@ -25,6 +25,8 @@ export interface FileLedger {
   latest?: { name: string; time: number };
   /** A file that failed and those behind it, each with the place that it keeps even if it is corrected. */
   waiting?: [name: string, time: number][];
+  /** The last few of those that left the source unloaded. A correction takes the place of one. */
+  withdrawn?: [name: string, time: number][];
   /** Records of single files, as earlier releases kept them, are taken in here and have yet to be removed. */
   hasOldRecords?: true;
 }

@@ -18,12 +18,21 @@ export async function keepAside({ host }: Job, contents: Contents, file: StoredF
   return contents.store.hide!(file.name, `${file.name}.${seconds}-${file.size}-${digest}.loaded`);
 }
 
-/** Removes the files that have held still for long enough. Gives a message for each that has changed. */
+/** By name, the last file that was kept aside under the name of one of these. */
+export function predecessorsOf(files: StoredFile[], aside: StoredFile[]): Map<string, StoredFile> {
+  const names = new Set(files.map(({ name }) => name));
+  const kept = aside.map((file) => ({ file, match: ASIDE.exec(file.name)! }));
+  kept.sort((a, b) => Number(a.match[2]) - Number(b.match[2]) || a.file.modifiedAt - b.file.modifiedAt);
+  return new Map(kept.flatMap(({ file, match }) => (names.has(match[1]!) ? [[match[1]!, file]] : [])));
+}
+
+/** Removes the files that have held still for long enough, but for the `spared`. Gives a message for each that has changed. */
 export async function reviewAside(
   job: Job,
   contents: Contents,
   source: FileSource,
   files: StoredFile[],
+  spared: Set<StoredFile>,
 ): Promise<string[]> {
   const { store } = contents;
   const faults: string[] = [];
@@ -31,7 +40,7 @@ export async function reviewAside(
   for (const file of files) {
     job.run.signal.throwIfAborted();
     const [, name, seconds, size, digest] = ASIDE.exec(file.name)!;
-    const isDue = nowOf(job.host) - Number(seconds) * 1000 >= KEPT_ASIDE_MS;
+    const isDue = !spared.has(file) && nowOf(job.host) - Number(seconds) * 1000 >= KEPT_ASIDE_MS;
     if (file.size === Number(size) && !isDue) continue;
     if (file.size === Number(size) && (await contents.digestOf(file)).startsWith(digest!)) {
       due.push(file);

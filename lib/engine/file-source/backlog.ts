@@ -1,6 +1,7 @@
 import type { Dataset, FileSource } from '../../config/model.ts';
 import type { StoredFile } from '../../stores/store.ts';
 import { groupBy } from '../grouping.ts';
+import { timesByDate } from './dated-names.ts';
 import type { FileLoad } from './file-load.ts';
 import type { Ledger } from './ledger.ts';
 import { sidecarsOf, timeOf } from './listing.ts';
@@ -29,8 +30,17 @@ export function loadsOf({ dataset, ledger, files, needed, takesBytes }: Backlog)
   const sidecars = sidecarsOf(files);
   const keyOf = ({ name }: StoredFile): string =>
     takesBytes || sidecars.has(name) ? name : loadKeyOf(name, source, isWholeTable);
-  const placeOf = (file: StoredFile): number =>
+  const arrivalOf = (file: StoredFile): number =>
     Math.min(timeOf(file), ledger.waitingSince(file.name) ?? Infinity);
+  const keepsOrder = !takesBytes && dataset.action !== 'insert' && needed.size > 0;
+  const fresh = keepsOrder ? [...needed].map((file) => ({ name: file.name, time: arrivalOf(file) })) : [];
+  const canRedo = source.action === 'copy' && ledger.latest && ledger.entryFor(ledger.latest.name);
+  const reloadable = (keepsOrder && canRedo ? files : []).flatMap((file) => {
+    const time = needed.has(file) ? undefined : ledger.entryFor(file.name)?.time;
+    return time === undefined ? [] : { name: file.name, time };
+  });
+  const byDate = timesByDate(fresh, reloadable, ledger.latest);
+  const placeOf = (file: StoredFile): number => byDate.get(file.name) ?? arrivalOf(file);
   return groupBy(files, keyOf)
     .filter((set) => set.some((file) => needed.has(file)))
     .map((set) => ({

@@ -1,6 +1,7 @@
 import type { Batches } from '../../data/batch.ts';
 import { terminal } from '../../data/errors.ts';
-import type { SourceFile } from '../../formats/read.ts';
+import type { Bytes } from '../../formats/format.ts';
+import { BadFile, readRows, type FileRows, type SourceFile } from '../../formats/read.ts';
 import type { LoadedFile, Position } from '../../state/records.ts';
 import type { Store, StoredFile } from '../../stores/store.ts';
 import type { Delivery } from '../delivery.ts';
@@ -9,7 +10,7 @@ import type { Contents } from './contents.ts';
 import { copyFile } from './copy.ts';
 import { entryOf } from './ledger.ts';
 import { isUnchanged, readMark } from './listing.ts';
-import { clockOf, deliverRows, tokensAt, withRows, type Blame } from './rows.ts';
+import { clockOf, deliverRows, readOptionsOf, tokensAt, withRows, type Blame } from './rows.ts';
 
 /** Files that reach a destination together, or not at all. */
 export interface FileLoad {
@@ -98,7 +99,8 @@ export function joined(files: StoredFile[], contents: Contents): SourceFile {
 }
 
 /** The rows at the start of a file that has grown since they were appended to the table. */
-async function rowsLoadedBefore(file: StoredFile, { job, contents, earlier }: Loading): Promise<number> {
+async function rowsLoadedBefore(file: StoredFile, loading: Loading): Promise<number> {
+  const { job, contents, earlier } = loading;
   const { action, beforeSql } = job.dataset;
   // A `before.sql` may empty the table.
   if (!earlier || action !== 'insert' || beforeSql.length > 0) return 0;
@@ -106,10 +108,43 @@ async function rowsLoadedBefore(file: StoredFile, { job, contents, earlier }: Lo
   if (size === 0 || size >= file.size || earlier.digest === undefined) return 0;
   const start = await contents.startOf(file, size);
   if (start.digest !== earlier.digest) return 0;
-  if (start.endsLine && earlier.rows !== undefined) return earlier.rows;
+  const rows = start.endsLine ? (earlier.rows ?? (await countRows(file, size, loading))) : undefined;
+  if (rows !== undefined) return rows;
   throw terminal(
     `${file.name} was loaded with ${size} bytes and has grown since. ` +
       `${start.endsLine ? 'Which of its rows are new cannot be told' : 'Its last row was cut short'}. ` +
       'Delete its rows from the table, and rename the file to load it whole.',
   );
+}
+
+/** The rows in a file's first `size` bytes. Undefined if one does not fit the table, as it would be set aside twice. */
+async function countRows(
+  file: StoredFile,
+  size: number,
+  { job, delivery, contents }: Loading,
+): Promise<number | undefined> {
+  async function* open(): Bytes {
+    let left = size;
+    for await (const chunk of contents.read(file)) {
+      yield chunk.subarray(0, left);
+      if ((left -= chunk.length) <= 0) return;
+    }
+  }
+  const options = {
+    targetColumns: await delivery.target.columns?.(),
+    ...readOptionsOf(job.dataset),
+    warn() {},
+  };
+  let rows: FileRows | undefined;
+  try {
+    rows = await readRows({ ...contents.readable(file), open }, job.scenario.format, options);
+    let count = 0;
+    for await (const batch of rows.batches) count += batch.rowCount;
+    return count;
+  } catch (error) {
+    if (error instanceof BadFile) return undefined;
+    throw error;
+  } finally {
+    await rows?.close();
+  }
 }

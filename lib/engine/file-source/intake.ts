@@ -19,6 +19,7 @@ import { loadKeyOf, requireAllParts, requireSnapshots } from './parts.ts';
 import { neededFiles } from './needs.ts';
 import { loadsAllAgain } from './recognition.ts';
 import { Blame } from './rows.ts';
+import { refuseTail } from './tails.ts';
 import { mayYetBeFilled } from './writers.ts';
 
 const FAULTS_SHOWN = 5;
@@ -36,6 +37,7 @@ export class Intake {
   readonly #faults: Failure[] = [];
   #ledger!: Ledger;
   #loads: PlannedLoad[] = [];
+  #predecessors = new Map<string, StoredFile>();
   #heldBack = 0;
 
   constructor(job: Job, delivery: Delivery, contents: Contents, copies: Store | undefined) {
@@ -91,7 +93,8 @@ export class Intake {
   }
 
   /** `unready` are the names that must wait for the next run. Throws `OutOfTime` if files have to wait for the next worker. */
-  async takeAll(unready: Set<string>): Promise<void> {
+  async takeAll(unready: Set<string>, predecessors: Map<string, StoredFile>): Promise<void> {
+    this.#predecessors = predecessors;
     const job = this.#job;
     const { delivery } = this;
     const isWholeTable = job.dataset.action === 'replace';
@@ -131,7 +134,8 @@ export class Intake {
     if (more > 0) lines.push(`${more} more files failed.`);
     if (this.#heldBack > 0)
       lines.push(
-        `That holds back ${plural(this.#heldBack, 'later file')}. A file that is corrected under its own name keeps its place.`,
+        `That holds back ${plural(this.#heldBack, 'later file')}. Correct the file where it is: ` +
+          'one that leaves the source or gets another name may lose its place.',
       );
     delivery.fail(terminal(lines.join('\n')), first.failedAt);
   }
@@ -197,14 +201,17 @@ export class Intake {
     const job = this.#job;
     const { action } = job.dataset;
     const { history, latest } = this.#ledger;
-    await requireAllParts(set, this.#source, async (name) => action !== 'replace' && history.hasName(name));
+    await requireAllParts(set, this.#source, action === 'replace', (name) => history.hasName(name));
     const first = files[0]!;
+    const start = this.#predecessors.get(first.name);
+    if (start) await refuseTail(job, this.delivery, this.#contents.store, { file: first, start });
     const mayUndo = this.#keepsOrder && action !== 'delete' && !this.#loadsAllAgain && first.size > 0;
     if (!mayUndo || !latest || time >= latest.time || set.some(({ name }) => name === latest.name)) return;
     await refuseOldOverNew(job, this.delivery, {
       first,
       file: joined(files, this.#contents),
       latest: latest.name,
+      isCorrection: this.#ledger.correctedBy(first.name) !== undefined,
     });
   }
 

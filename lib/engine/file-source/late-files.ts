@@ -16,11 +16,16 @@ const KEYS_A_QUERY = 500;
 export async function refuseOldOverNew(
   job: Job,
   delivery: Delivery,
-  { first, file, latest }: { first: StoredFile; file: SourceFile; latest: string },
+  {
+    first,
+    file,
+    latest,
+    isCorrection,
+  }: { first: StoredFile; file: SourceFile; latest: string; isCorrection: boolean },
 ): Promise<void> {
   if (job.dataset.action !== 'replace' && !(await sharesKey(job, delivery, file))) return;
-  const step =
-    timeInOurName(first.name) === undefined ? 'give it a new modified time' : 'take the time out of its name';
+  let step = isCorrection ? 'put a word in front of its name' : 'give it a new modified time';
+  if (timeInOurName(first.name) !== undefined) step = 'take the time out of its name';
   throw terminal(
     `${first.name} is older than ${latest}, which has been loaded, and would put old values over new. ` +
       `Remove it, or ${step} to load it all the same.`,

@@ -9,9 +9,12 @@ import type { Key, Lease } from '../../state/store.ts';
 import type { StoredFile } from '../../stores/store.ts';
 import { nowOf, type Setting } from '../job.ts';
 import type { Tracked } from '../tracked.ts';
+import { isCorrectionOf, isNumbered } from './dated-names.ts';
 import { History, newHistory } from './history.ts';
 import { markOf } from './listing.ts';
 import { inOrderOfTime, removeOldRecords } from './old-records.ts';
+
+const WITHDRAWN_KEPT = 20;
 
 type Owner = Pick<Setting, 'host' | 'scenario' | 'dataset'>;
 
@@ -27,6 +30,7 @@ export class Ledger {
   readonly #present = new Map<string, LoadedFile>();
   #history: History;
   #waiting: Map<string, number>;
+  #withdrawn: [name: string, time: number][];
   #hasOldRecords: boolean;
   #isSaved = true;
 
@@ -36,6 +40,7 @@ export class Ledger {
     this.#oldPrefix = keys.files(owner.dataset.name, destination);
     this.#history = this.#historyOf(stored.history);
     this.#waiting = new Map(stored.waiting);
+    this.#withdrawn = stored.withdrawn ?? [];
     this.#hasOldRecords = stored.hasOldRecords ?? false;
     this.latest = stored.latest;
     for (const entry of stored.present) this.#present.set(entry.name, entry);
@@ -60,6 +65,8 @@ export class Ledger {
     for (const entry of position.lastFiles ?? []) ledger.add(entry);
     const names = new Set(files.map(({ name }) => name));
     for (const name of ledger.#present.keys()) if (!names.has(name)) ledger.retire(name);
+    const withdrawn = [...ledger.#waiting].filter(([name]) => !names.has(name) && isNumbered(name));
+    ledger.#withdrawn = [...ledger.#withdrawn, ...withdrawn].slice(-WITHDRAWN_KEPT);
     ledger.setWaiting([...ledger.#waiting].filter(([name]) => names.has(name)));
     return ledger;
   }
@@ -80,6 +87,7 @@ export class Ledger {
       this.retire(name);
     this.#present.set(name, entry);
     this.#waiting.delete(name);
+    this.#withdrawn = this.#withdrawn.filter(([failed]) => !isCorrectionOf(name, failed));
     if (time !== undefined && (time >= (this.latest?.time ?? -Infinity) || name === this.latest?.name))
       this.latest = { name, time };
     this.#isSaved = false;
@@ -103,7 +111,12 @@ export class Ledger {
 
   /** The place in the order that a file had when it began to wait. */
   waitingSince(name: string): number | undefined {
-    return this.#waiting.get(name);
+    return this.#waiting.get(name) ?? this.correctedBy(name)?.[1];
+  }
+
+  /** The file that was taken away while it waited, and whose place this one gets. */
+  correctedBy(name: string): [name: string, time: number] | undefined {
+    return this.#withdrawn.find(([failed]) => isCorrectionOf(name, failed));
   }
 
   setWaiting(files: [name: string, time: number][]): void {
@@ -133,6 +146,7 @@ export class Ledger {
         history,
         latest: this.latest,
         waiting: [...this.#waiting],
+        withdrawn: this.#withdrawn.length > 0 ? this.#withdrawn : undefined,
         hasOldRecords: this.#hasOldRecords || undefined,
       };
       return lease.write(this.#key, record);

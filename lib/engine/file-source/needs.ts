@@ -1,6 +1,7 @@
 import type { FileSource } from '../../config/model.ts';
 import { isTransient, messageOf } from '../../data/errors.ts';
 import type { StoredFile } from '../../stores/store.ts';
+import { partOf } from '../destinations/file-names.ts';
 import type { Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
 import { loadsOf, type Backlog } from './backlog.ts';
@@ -53,11 +54,21 @@ export async function neededFiles(
     }
   }
   if (source.action === 'copy') {
+    if (!finding.takesBytes && dataset.action === 'replace') redoSplitSnapshot(finding, needed);
     await learnDigests(finding, needed);
     if (!finding.takesBytes && dataset.action !== 'insert' && dataset.action !== 'delete')
       redoLater(job, finding, needed);
   }
   return needed;
+}
+
+/** Earlier releases, which kept no digest, replaced the table by each part in turn, and so left only the last. */
+function redoSplitSnapshot({ ledger, files }: Finding, needed: Set<StoredFile>): void {
+  const last = ledger.latest && ledger.entryFor(ledger.latest.name);
+  if (!last || last.digest !== undefined || last.runId === undefined || needed.size > 0) return;
+  const load = partOf(last.name)?.load;
+  const parts = files.filter(({ name }) => load !== undefined && partOf(name)?.load === load);
+  if (parts.length > 1) for (const file of parts) needed.add(file);
 }
 
 /** Without its digest, a file whose time alone has changed would be loaded again. */

@@ -4,12 +4,11 @@ import { plural } from '../../data/wording.ts';
 import type { StoredFile } from '../../stores/store.ts';
 import { partOf, type Part } from '../destinations/file-names.ts';
 import { groupBy } from '../grouping.ts';
+import { DATE } from './dated-names.ts';
 import { matcherOf } from './listing.ts';
 
 /** No export takes this long between two of its files. */
 const SURELY_APART_MS = 3_600_000;
-const DATE =
-  /(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_. T]?\d\d(?:[-_.:]?\d\d){0,2})?|\d\d[-_.]\d\d[-_.](?:19|20)\d\d/;
 const PART_NUMBER = /(?<![a-z])part[-_. ]?(\d+)/i;
 
 /** What the files of one load have in common. For a whole table, so have the chunks of a long extract. */
@@ -23,6 +22,7 @@ export function loadKeyOf(name: string, { replaceWith }: FileSource, isWholeTabl
 export async function requireAllParts(
   files: StoredFile[],
   { pattern }: FileSource,
+  isWholeTable: boolean,
   isLoaded: (name: string) => Promise<boolean>,
 ): Promise<void> {
   const isWanted = matcherOf(pattern);
@@ -33,10 +33,14 @@ export async function requireAllParts(
     const count = countFrom(ofLoad.reduce((most, { number }) => Math.max(most, number), 0));
     for (let number = 1; number <= count; number++) {
       const name = nameOf(number);
-      if (numbers.has(number) || !isWanted(name) || (await isLoaded(name))) continue;
+      if (numbers.has(number) || !isWanted(name)) continue;
+      const hasLeft = await isLoaded(name);
+      if (hasLeft && !isWholeTable) continue;
       throw terminal(
         `${name} is missing: it is part ${number} of the load that ${nameOf(ofLoad[0]!.number)} belongs to. ` +
-          'Put it there, or remove the other parts.',
+          (hasLeft
+            ? 'It came earlier and was loaded without this one, so the table lacks rows. Put all the parts there together.'
+            : 'Put it there, or remove the other parts.'),
       );
     }
   }
@@ -51,6 +55,7 @@ export function requireSnapshots(
   source: FileSource,
   latest: string | undefined,
 ): void {
+  if (source.replaceWith === 'all') refuseLaterParts(loads.flat(), source, latest);
   if (source.replaceWith) return;
   const files = loads.flatMap(([file]) => (file && file.size > 0 && !partOf(file.name) ? file : []));
   const follower = files.findIndex((file, at) => {
@@ -66,6 +71,15 @@ export function requireSnapshots(
     `With action=replace, ${files[follower]!.name} would remove the rows of ${files[follower - 1]?.name ?? latest}, though both ` +
       `may be parts of one export. If they are, set ${key}=all. If each is a whole snapshot, set ${key}=newest. ` +
       `None of the ${plural(loads.flat().length, 'new file')} was loaded.`,
+  );
+}
+
+function refuseLaterParts(files: StoredFile[], source: FileSource, latest: string | undefined): void {
+  const [first] = files;
+  if (!first || latest === undefined || !files.every(({ name }) => isLaterPart(name, latest))) return;
+  throw terminal(
+    `With action=replace, ${first.name} would remove the rows of ${latest}, an earlier part that has left the source. ` +
+      `Put the earlier parts back. With ${source.location.prefix}.action=copy, the parts need not come together.`,
   );
 }
 

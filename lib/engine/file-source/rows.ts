@@ -22,6 +22,7 @@ import { nowOf, type Job, type Setting } from '../job.ts';
 import { unfitRows, type UnfitRow } from '../rejects/unfit.ts';
 import { lastExtractToken, tokensOf, watermarkToken } from '../tokens.ts';
 import { overwritesRows, sparingMissingFields, withMissingFields } from '../missing-fields/load.ts';
+import { wideningForFractions } from './fractions.ts';
 
 /** Runs the steps that read the source, and remembers if one failed, so that the report blames the right side. */
 export class Blame {
@@ -59,8 +60,14 @@ export interface Parsing {
   watermarkField?: string;
 }
 
-/** Parses a file with the types of the destination's table, if it has one. */
-export async function withRows<T>(
+/** Parses a file with the types of the destination's table, if it has one. `work` may be called again after it has failed. */
+export const withRows: typeof parse = (job, delivery, parsing, work) =>
+  wideningForFractions(job, delivery, () => {
+    parsing.blame.side = 'destination';
+    return parse(job, delivery, parsing, work);
+  });
+
+async function parse<T>(
   job: Job,
   { target, destination, report, checkpoint }: Delivery,
   parsing: Parsing,

@@ -4,7 +4,7 @@ import { Turns } from '../../stores/turns.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
 import { hasHalfItsTime, type Job } from '../job.ts';
 import { OutOfTime } from '../read-limit.ts';
-import { reviewAside } from './aside.ts';
+import { predecessorsOf, reviewAside } from './aside.ts';
 import { Contents } from './contents.ts';
 import { takesBytes } from './copy.ts';
 import { Intake } from './intake.ts';
@@ -75,8 +75,9 @@ async function takeFiles(job: Job, source: FileSource, contents: Contents, intak
   }
   for (const name of unready.written)
     job.notify('warning', `${name} is still being written, and is left for the next run.`);
-  noteFaults(await reviewAside(job, contents, source, listing.aside));
-  for (const intake of intakes) await intake.takeAll(unready.names);
+  const predecessors = predecessorsOf(files, listing.aside);
+  noteFaults(await reviewAside(job, contents, source, listing.aside, new Set(predecessors.values())));
+  for (const intake of intakes) await intake.takeAll(unready.names, predecessors);
   if (source.action === 'move') noteFaults(await removeDelivered(job, contents, source, files));
   for (const intake of intakes) intake.end();
 }

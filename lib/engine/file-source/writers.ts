@@ -11,8 +11,6 @@ const SLOWEST_START_MS = 3_600_000;
 /** A file whose writer seems to have only paused is given four times `settle` on top, up to this. */
 const MOST_EXTRA_MS = 8000;
 const POLL_MS = 250;
-/** Such a file cannot be read at all until it is whole. */
-const TELLS_ITS_END = /\.(json|xml|xlsx?|parquet|gz|zip|pdf|png|jpe?g)$/i;
 
 export interface Unready {
   /** Files that have changed, gone or come during the wait, and those that are open. */
@@ -82,8 +80,13 @@ export function mayYetBeFilled({ host }: Job, { size, modifiedAt }: StoredFile):
   return size === 0 && nowOf(host) - modifiedAt < SLOWEST_START_MS;
 }
 
+/** Such a file cannot be read at all until it is whole. */
+export function tellsItsEnd(name: string): boolean {
+  return /\.(json|xml|xlsx?|parquet|gz|zip|pdf|png|jpe?g)$/i.test(name);
+}
+
 async function stopsInMidLine(store: Store, file: StoredFile): Promise<boolean> {
-  if (file.size === 0 || TELLS_ITS_END.test(file.name)) return false;
+  if (file.size === 0 || tellsItsEnd(file.name)) return false;
   // Its load will tell why a file cannot be read.
   return !(await endsLine(store, file).catch(() => true));
 }

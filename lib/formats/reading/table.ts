@@ -80,6 +80,16 @@ export class BadFile extends AgentError {
 /** A fault of one value, whose row could be set aside. */
 export class UnfitValue extends BadFile {}
 
+/** A fraction, in a column that holds integers only by inference. */
+export class NeedsDecimal extends UnfitValue {
+  readonly column: string;
+
+  constructor(place: string, fault: string, column: string) {
+    super(place, fault);
+    this.column = column;
+  }
+}
+
 /** The agent's files are named after the time of the load, its id and the part. Undefined for any other name. */
 export function timeInOurName(name: string): number | undefined {
   const digits = /_(\d{13})_[\da-f]{8}_\d{6}/.exec(name)?.[1];

@@ -8,7 +8,7 @@ import { withoutSurePoint } from '../values/loose-numbers.ts';
 import { NeedsSurvey, isNumeric, type Conventions } from './conventions.ts';
 import { looseName } from './names.ts';
 import { nullAdvice } from './null-markers.ts';
-import { BadFile, UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
+import { BadFile, NeedsDecimal, UnfitValue, type PlacedBatch, type Reading, type Table } from './table.ts';
 
 const SHOWN_CHARACTERS = 60;
 
@@ -36,6 +36,7 @@ export class TypedRows {
   readonly #conventions: Conventions;
   readonly #contexts: ValueContext[];
   readonly #reject: Reject | undefined;
+  readonly #inferred: boolean[];
   readonly #hidden: { name: string }[];
 
   constructor(table: Table, columns: Column[], conventions: Conventions, reading: Reading, reject?: Reject) {
@@ -44,10 +45,11 @@ export class TypedRows {
     this.#conventions = conventions;
     this.#reject = reject;
     this.#hidden = (reading.hiddenColumns ?? []).map((name) => ({ name }));
+    this.#inferred = columns.map(({ name }) => reading.inferredNumbers?.includes(looseName(name)) ?? false);
     this.#contexts = columns.map(({ name, type, native }, column) => {
       const inUtc = `${reading.file.name}: the times of column ${name} are taken as UTC.`;
       const losesZeros = `${reading.file.name}: column ${name} holds numbers, so leading zeros are dropped. If they matter, make it a text column.`;
-      const isInferred = reading.inferredNumbers?.includes(looseName(name));
+      const isInferred = this.#inferred[column];
       return {
         number(text) {
           const number = conventions.resolve(conventions.numberReadings(text, column, true), column, type);
@@ -102,7 +104,10 @@ export class TypedRows {
         const advice =
           error instanceof WrongKind ? `. ${nullAdvice(this.#contexts[column]!.settings, open)}` : '';
         const fault = new UnfitValue(place, `${value} ${error.message}${advice}`);
-        if (!this.#reject) throw fault;
+        if (!this.#reject)
+          throw this.#needsDecimal(text, column)
+            ? new NeedsDecimal(place, `${value} ${error.message}`, name)
+            : fault;
         if (!faults.has(row))
           faults.set(row, { columns: [...this.#columns], column: name, reason: fault.message });
         const kept = loosely(text, type, this.#contexts[column]!);
@@ -120,6 +125,16 @@ export class TypedRows {
       ? appendColumns(converted, (row) => [placed.missing?.[row]?.join() ?? null])
       : converted;
     return faults.size === 0 ? all : all.filter((row) => !faults.has(row));
+  }
+
+  /** Where a comma is not the usual decimal mark, `1,5` may be a list. */
+  #needsDecimal(text: string, column: number): boolean {
+    const { type } = this.#columns[column]!;
+    if (!this.#inferred[column] || type.kind !== 'integer' || type.bits !== 64) return false;
+    const mayHaveComma = this.#conventions.isMarkStated || this.#table.decimalMark === 'unknown';
+    if (!mayHaveComma && !text.includes('.')) return false;
+    const kept = loosely(text, type, this.#contexts[column]!);
+    return kept.type.kind === 'decimal' && /\.\d*[1-9]/.test(kept.value ?? '');
   }
 }
 
