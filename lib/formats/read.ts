@@ -6,6 +6,7 @@ import { indexOfRepeat } from './column-names.ts';
 import { newSetting, setting, textParameter } from './parameters.ts';
 import { Conventions } from './reading/conventions.ts';
 import { inferTypes } from './reading/inference.ts';
+import { tiedToMasks, type MaskNames } from './reading/masked-columns.ts';
 import { distinctNames, matchNames } from './reading/names.ts';
 import { withNullMarkers } from './reading/null-markers.ts';
 import { openTables } from './reading/open-table.ts';
@@ -40,6 +41,7 @@ export interface ReadOptions {
   reject?: Reject;
   /** Columns whose values no message may quote. */
   hiddenColumns?: string[];
+  maskNames?: MaskNames;
 }
 
 export interface FileRows {
@@ -47,6 +49,10 @@ export interface FileRows {
   columns: Column[];
   /** Those of them whose types were inferred from their values. */
   inferred: Column[];
+  /** Where the columns' names come from. With `records`, a record may lack some. */
+  namedBy: 'header' | 'records' | 'position' | 'nothing';
+  /** For each record, the indexes of the columns that it has no field for. It reads the file again. */
+  missingFields(): AsyncIterable<number[]>;
   /** Canonical text that fits the columns' types. To be read once. */
   batches: Batches;
   /** Where a row of `batches`, counted from 0, is in the file: `orders.csv, line 7`. It reads the file again. */
@@ -87,14 +93,22 @@ export async function readRows(
   try {
     const table = await openTables(reading);
     table.scan = withNullMarkers(table, settings);
+    const headings = table.names;
     if (!table.sparse) numberRepeatedNames(table, reading);
     const conventions = new Conventions(table, reading);
-    const columns = await columnsOf(table, reading, conventions, options.textColumns ?? []);
+    const typed = await columnsOf(table, reading, conventions, options.textColumns ?? []);
+    const { maskNames } = options;
+    const columns = maskNames ? tiedToMasks(typed, headings, reading.targetColumns, maskNames) : typed;
     const rows = new TypedRows(table, columns, conventions, reading, options.reject);
     const listsMissing = Boolean(options.listsMissing && table.sparse && table.names.length > 0);
     return {
       columns: listsMissing ? [...columns, MISSING_FIELDS] : columns,
-      inferred: table.columns ? [] : columns.filter((column) => !reading.targetColumns.includes(column)),
+      inferred: table.columns ? [] : columns.filter((_, at) => !reading.targetColumns.includes(typed[at]!)),
+      namedBy: namedBy(table),
+      async *missingFields() {
+        for await (const { positions, missing } of table.scan())
+          yield* positions.map((_, row) => missing?.[row] ?? []);
+      },
       batches: rows.batches(listsMissing),
       locate: (row) => locate(table, row, rows.rejectedRows),
       close,
@@ -103,6 +117,12 @@ export async function readRows(
     await close();
     throw error;
   }
+}
+
+function namedBy({ names, positional, sparse }: Table): FileRows['namedBy'] {
+  if (names.length === 0) return 'nothing';
+  if (positional) return 'position';
+  return sparse ? 'records' : 'header';
 }
 
 async function columnsOf(

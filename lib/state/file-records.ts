@@ -58,6 +58,8 @@ export interface FilePosition {
   copying?: string;
   /** The fields that merged JSON or XML records have had, so that a file without one of them is noticed. */
   fields?: string[];
+  /** With masks: the loose names of the columns that files have had. */
+  vetted?: string[];
   /** The columns that hold numbers only because the file that brought them had nothing else. */
   inferredNumbers?: string[];
   /** A web service's `LAST_` tokens look back no further: earlier records are not remembered. Empty for no limit. */

@@ -11,6 +11,7 @@ import { Contents } from './contents.ts';
 import { takesBytes } from './copy.ts';
 import { Ledger } from './ledger.ts';
 import { listFiles, sidecarsOf } from './listing.ts';
+import { vetFile } from './mask-guard.ts';
 import { recognize } from './recognition.ts';
 import { hookTokens, readOptionsOf } from './rows.ts';
 import { webTokens } from './web-tokens.ts';
@@ -98,9 +99,9 @@ async function planLoad(
     ...readOptionsOf(setting.dataset),
     warn: (message) => setting.notify('warning', message),
   });
-  await rows.close();
+  const vetted = await vetFile(setting, position, name, rows).finally(() => rows.close());
   if (rows.columns.length === 0) return { steps: [] };
-  const shape = { columns: rows.columns, primaryKey: [], indexes: [] };
+  const shape = { columns: rows.columns, primaryKey: [], indexes: [], vetted };
   return target.plan({ shape, tokens: hookTokens(setting, { [setting.dataset.name]: position }) });
 }
 

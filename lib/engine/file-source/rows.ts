@@ -1,6 +1,6 @@
-import type { Dataset, FormatSettings } from '../../config/model.ts';
+import type { Dataset, FormatSettings, Mask } from '../../config/model.ts';
 import type { Batches } from '../../data/batch.ts';
-import { indexOfName, type Column, type Shape } from '../../data/columns.ts';
+import { indexOfName, type Column } from '../../data/columns.ts';
 import { terminal } from '../../data/errors.ts';
 import { utcReading } from '../../data/moment.ts';
 import type { SourceClock } from '../../databases/database.ts';
@@ -15,6 +15,7 @@ import {
 } from '../../formats/read.ts';
 import type { Position, TokenValues } from '../../state/records.ts';
 import type { Delivery } from '../delivery.ts';
+import type { VettedShape } from '../destinations/shaping.ts';
 import type { Content } from '../destinations/target.ts';
 import { peek } from '../fan-out.ts';
 import { referencedAt } from '../grouping.ts';
@@ -23,6 +24,7 @@ import { unfitRows, type UnfitRow } from '../rejects/unfit.ts';
 import { lastExtractToken, tokensOf, watermarkToken } from '../tokens.ts';
 import { overwritesRows, sparingMissingFields, withMissingFields } from '../missing-fields/load.ts';
 import { wideningForFractions } from './fractions.ts';
+import { vetFile } from './mask-guard.ts';
 
 /** Runs the steps that read the source, and remembers if one failed, so that the report blames the right side. */
 export class Blame {
@@ -47,7 +49,7 @@ export class Blame {
   }
 }
 
-export interface FileShape extends Shape {
+export interface FileShape extends VettedShape {
   /** The columns that a table would get with types that only their values chose. */
   inferred: Column[];
 }
@@ -76,7 +78,9 @@ async function parse<T>(
   const { file, settings, blame } = parsing;
   const targetColumns = await blame.source(withZoneKept(parsing, await target.columns?.()));
   const warn = (message: string): void => job.notify('warning', message, destination.name);
-  const { unfit, reject, hiddenColumns } = unfitRows(job.dataset, destination);
+  // No row is read until `vetFile` has let the file lack a masked column.
+  const masks = job.dataset.masks.map((mask): Mask => ({ ...mask, optional: true }));
+  const { unfit, reject, hiddenColumns } = unfitRows({ ...job.dataset, masks }, destination);
   const listsMissing = target.columns !== undefined && overwritesRows(job.dataset);
   const leniency = {
     hiddenColumns,
@@ -111,7 +115,8 @@ async function parse<T>(
   };
   const inferred = target.columns ? rows.inferred : [];
   try {
-    return await work({ columns, primaryKey: [], indexes: [], inferred }, counted(), locate, unfit);
+    const vetted = await blame.source(vetFile(job, checkpoint.value, file.name, rows));
+    return await work({ columns, primaryKey: [], indexes: [], inferred, vetted }, counted(), locate, unfit);
   } finally {
     // A destination that failed may leave a read waiting, which ends only when its store is closed.
     parsed.return(undefined).catch(() => {});
@@ -120,9 +125,15 @@ async function parse<T>(
 }
 
 /** What a dataset's keys say about reading its files. */
-export function readOptionsOf({ name, types }: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns'> {
+export function readOptionsOf({
+  name,
+  types,
+  masks,
+  unmasked = [],
+}: Dataset): Pick<ReadOptions, 'dataset' | 'textColumns' | 'maskNames'> {
   const textual = types.filter(({ type }) => /char|text|string|clob/i.test(type));
-  return { dataset: name, textColumns: textual.map(({ column }) => column) };
+  const maskNames = { masked: masks.map(({ column }) => column), kept: unmasked };
+  return { dataset: name, textColumns: textual.map(({ column }) => column), maskNames };
 }
 
 /** If a table with no zones decided the watermark's type, the source would get it back with none, and misread it. */
@@ -166,7 +177,7 @@ export async function deliverRows(
   const { target, checkpoint, report } = delivery;
   const load = await withMissingFields(job, delivery, {
     ...given,
-    next: notingInferredNumbers(delivery, given),
+    next: notingColumns(delivery, given),
   });
   const { content, next, unfit } = load;
   const { empty, rows } = await peek(load.rows);
@@ -189,13 +200,18 @@ export async function deliverRows(
 }
 
 /** A later file may show that such a column holds codes. A type that a person chose is not in doubt. */
-function notingInferredNumbers({ checkpoint }: Delivery, { content, next }: RowLoad): RowLoad['next'] {
+function notingColumns({ checkpoint }: Delivery, { content, next }: RowLoad): RowLoad['next'] {
   const added = content.shape.inferred.filter(({ type }) => isNumeric(type));
   const names = new Set([
     ...(checkpoint.value.inferredNumbers ?? []),
     ...added.map(({ name }) => looseName(name)),
   ]);
-  return async () => ({ ...(await next()), ...(names.size > 0 && { inferredNumbers: [...names] }) });
+  const { vetted } = content.shape;
+  return async () => ({
+    ...(await next()),
+    ...(vetted && { vetted }),
+    ...(names.size > 0 && { inferredNumbers: [...names] }),
+  });
 }
 
 /** Files and web services tell no time, so the agent's own stands in, in UTC. */

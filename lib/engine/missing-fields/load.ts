@@ -8,6 +8,7 @@ import { looseName, matchNames } from '../../formats/reading/names.ts';
 import type { Reject } from '../../formats/reading/typed-rows.ts';
 import type { Position } from '../../state/records.ts';
 import type { Delivery } from '../delivery.ts';
+import { targetOf } from '../destinations/registry.ts';
 import type { Load } from '../destinations/target.ts';
 import type { Job } from '../job.ts';
 import type { UnfitRow } from '../rejects/unfit.ts';
@@ -40,7 +41,7 @@ export async function withMissingFields(job: Job, delivery: Delivery, load: File
   });
   if (!isListed) return { ...load, next };
 
-  const absent = missingFields === 'keep' ? [] : await tableColumnsFor(gone, delivery);
+  const absent = missingFields === 'keep' ? [] : await tableColumnsFor(gone, job, delivery);
   const nulled = missingFields === 'null' ? absent : [];
   // What a mask makes NULL must not be kept.
   const cleared = masks.filter(({ method }) => method === 'null').map(({ column }) => ({ name: column }));
@@ -73,8 +74,11 @@ export async function withMissingFields(job: Job, delivery: Delivery, load: File
 }
 
 /** Only fields of earlier files count: a column that no file has filled is the table's own. */
-async function tableColumnsFor(fields: string[], { target }: Delivery): Promise<Column[]> {
+async function tableColumnsFor(fields: string[], job: Job, { destination }: Delivery): Promise<Column[]> {
   if (fields.length === 0) return [];
+  // A masked target hides its masked columns, and a hash that a record lacks is a stored value like any other.
+  const masks = job.dataset.masks.filter(({ method }) => method !== 'hash');
+  const target = targetOf({ ...job, dataset: { ...job.dataset, masks } }, destination);
   return matchNames(fields, (await target.columns!()) ?? []).filter((column) => column !== undefined);
 }
 

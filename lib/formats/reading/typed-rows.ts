@@ -1,4 +1,5 @@
 import { appendColumns } from '../../data/batch-columns.ts';
+import type { MaskableColumn } from '../../data/maskable-column.ts';
 import { BatchEdit } from '../../data/batch-edit.ts';
 import { decodeCell, encodeCell, type Batches, type RowBatch } from '../../data/batch.ts';
 import { indexOfName, type Cell, type Column, type LogicalType } from '../../data/columns.ts';
@@ -32,7 +33,7 @@ export class TypedRows {
   /** The rows of the table that were set aside, in order. */
   readonly rejectedRows: number[] = [];
   readonly #table: Table;
-  readonly #columns: Column[];
+  readonly #columns: MaskableColumn[];
   readonly #conventions: Conventions;
   readonly #contexts: ValueContext[];
   readonly #reject: Reject | undefined;
@@ -92,13 +93,13 @@ export class TypedRows {
     const shortcuts = this.#columns.map(({ type }) => this.#conventions.shortcutFor(type));
     const faults = new Map<number, Pick<RejectedRow, 'columns' | 'column' | 'reason'>>();
     const converted = convertCells(placed.batch, checks, shortcuts, (text, row, column) => {
-      const { name, type } = this.#columns[column]!;
+      const { name, type, maskedAs } = this.#columns[column]!;
       try {
         return convertValue(text, type, this.#contexts[column]!);
       } catch (error) {
         if (!(error instanceof BadValue)) throw error;
         const place = `${this.#table.place(placed.positions[row]!)}, column ${column + 1} (${name})`;
-        const open = indexOfName(this.#hidden, name) < 0 ? withoutSurePoint(text) : undefined;
+        const open = indexOfName(this.#hidden, maskedAs ?? name) < 0 ? withoutSurePoint(text) : undefined;
         const value = open === undefined ? 'the value' : shown(open);
         if (error instanceof Unsettled) throw new BadFile(place, `${value} ${error.message}`);
         const advice =
@@ -111,7 +112,12 @@ export class TypedRows {
         if (!faults.has(row))
           faults.set(row, { columns: [...this.#columns], column: name, reason: fault.message });
         const kept = loosely(text, type, this.#contexts[column]!);
-        faults.get(row)!.columns[column] = { name, type: kept.type, nullable: true };
+        faults.get(row)!.columns[column] = {
+          name,
+          type: kept.type,
+          nullable: true,
+          ...(maskedAs && { maskedAs }),
+        };
         return kept.value;
       }
     });
