@@ -129,6 +129,19 @@ describeWith([needsPostgres], 'a file source', () => {
     expect(await rows()).toEqual(['1,a', '2,b']);
   });
 
+  test('says that the table lacks rows if a last part comes after the others were moved', async () => {
+    const { agent, drop, rows } = await box({}, { action: 'replace' });
+    const dropPart = (number: number) =>
+      drop(`ITEMS_1700000000000_c4ca4238_00000${number}.csv`, csv(`${number},a`), 1);
+    dropPart(1);
+    await agent.run();
+    dropPart(2);
+    expect(await message(agent)).toContain('the table lacks rows');
+    dropPart(1);
+    await agent.run();
+    expect(await rows()).toEqual(['1,a', '2,a']);
+  });
+
   describe('that an earlier release has read', () => {
     /** Drops the files, and stores what that release kept of them. */
     async function upgraded(action: string, files: Record<string, string>, held: string) {

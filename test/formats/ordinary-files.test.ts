@@ -57,3 +57,9 @@ test.each([undefined, columnsOf({ id: 'integer bits=32', v: 'text' })])(
     });
   },
 );
+
+test('the advice to name an encoding says that it holds for other files too', async () => {
+  await expect(read('f.csv', Buffer.from('city\nCaf\xe9\n', 'latin1'))).rejects.toThrow(
+    /encoding=windows-1252.*only if none is in UTF-8/,
+  );
+});
