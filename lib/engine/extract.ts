@@ -107,7 +107,7 @@ export async function prepareExtract(
   const extract = { ...described, origin, isReconciled: isReconciled(dataset) };
   refuseRemaskedKey(setting, extract);
   if (dataset.masks.length > 0)
-    await (await import('./tables/computed-columns.ts')).refuseComputedInQuery(setting, db, extract.sql);
+    await (await import('./tables/query-masks.ts')).vetQuery(setting, db, extract);
   return range ? withinRange(setting, db.dialect, extract, { ...request, range }) : extract;
 }
 
