@@ -201,6 +201,34 @@ for (const { name, needs, useServer, reader, identified } of ENGINES) {
       expect(agent.lines()).toEqual([',secret']);
     });
 
+    it.each(['null', 'hash'])(
+      "stops in a query of the user's own if a column is renamed and made again (%s)",
+      async (method) => {
+        const source = await server.createDatabase();
+        await source.sql(PEOPLE);
+        const agent = testAgent(
+          `${source.properties('source')}destination.out.transport=file\ndestination.out.url=out\nmask.key=key-of-the-test\n` +
+            datasetKeys('people', {
+              full: 'select * from people',
+              mask: `ssn:${method}`,
+              destinations: 'out',
+              action: 'replace',
+            }),
+        );
+        await agent.run();
+        await source.sql('alter table people add age int');
+        await agent.run();
+        await source.sql('alter table people rename column ssn to tax; alter table people add ssn text');
+        const stop = { message: expect.stringContaining('Add tax:METHOD to scenario.s.PEOPLE.mask') };
+        expect([await agent.failure(), await agent.failure()]).toMatchObject([stop, stop]);
+        agent.properties += datasetKeys('people', { mask: `ssn:${method}, tax:${method}` });
+        await agent.run();
+        await source.sql('alter table people add later int');
+        await agent.run();
+        expect(agent.lines().join()).not.toContain('SECRET');
+      },
+    );
+
     it('needs no right to a column that is dropped or emptied, and passes over no other', async () => {
       const login = 'source.userid=reader\nsource.password=pw-of-the-reader\n';
       const { source, agent, set, copied } = await people({}, login);

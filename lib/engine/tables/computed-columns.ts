@@ -1,36 +1,10 @@
 /** A column that the source computes from a masked one carries its values past the mask. */
 import type { Engine } from '../../config/model.ts';
 import { terminal, type AgentError } from '../../data/errors.ts';
-import type { Database } from '../../databases/database.ts';
 import { displayName, type TableName } from '../../databases/dialect.ts';
-import { listColumns, type StoredColumn } from '../../databases/table-list.ts';
-import { analyzeQuery } from '../../sql-text/analysis.ts';
+import type { StoredColumn } from '../../databases/table-list.ts';
 import { lex } from '../../sql-text/lexer.ts';
-import { datasetKey } from '../command-text.ts';
-import type { Setting } from '../job.ts';
 import { isAmong, maskedAmong, type Masking } from './overrides.ts';
-
-/** For a query of the user's own that takes `*` of one table. A column that it names is the user's choice. */
-export async function refuseComputedInQuery(
-  { scenario, dataset }: Pick<Setting, 'scenario' | 'dataset'>,
-  db: Database,
-  sql: string,
-): Promise<void> {
-  const { source, masks, unmasked = [] } = dataset;
-  if (masks.length === 0 || (source.kind === 'query' && source.table !== undefined)) return;
-  const { engine } = db.dialect;
-  const { singleTable, plainColumns } = analyzeQuery(sql, engine);
-  const described = singleTable && plainColumns?.star ? await db.describeTable(singleTable) : undefined;
-  if (!described?.computed.length) return;
-  const table = { schema: '', ...described.name };
-  const columns = (await listColumns(db, [table], []))[0]!.columns.filter(({ hidden }) => !hidden);
-  const decided = [...masks.map(({ column }) => column), ...unmasked];
-  refuseComputed(
-    { table, columns, engine },
-    { masks, decided },
-    datasetKey(scenario.name, dataset.name, 'mask'),
-  );
-}
 
 export function refuseComputed(
   { table, columns, engine }: { table: TableName; columns: StoredColumn[]; engine: Engine },
