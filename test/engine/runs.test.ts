@@ -43,11 +43,12 @@ describeWith([needsPostgres], 'runs', () => {
     await agent.run({ now: () => 5 });
     await source.sql(`insert into items select i, 'a', '2025-02-01' from generate_series(5001, 7501) i`);
     await agent.run({ now: () => 1 });
+    // The time of a load of several parts is put off by under a second, to a value that tells its writer.
     expect(agent.files().map((name) => name.replace(/_\w{8}_/, ' '))).toEqual([
-      'ITEMS_0000000000005 000001.csv.gz',
-      'ITEMS_0000000000005 000002.csv.gz',
-      'ITEMS_0000000000006 000001.csv.gz',
-      'ITEMS_0000000000006 000002.csv.gz',
+      'ITEMS_0000000000037 000001.csv.gz',
+      'ITEMS_0000000000037 000002.csv.gz',
+      'ITEMS_0000000001034 000001.csv.gz',
+      'ITEMS_0000000001034 000002.csv.gz',
     ]);
     expect(agent.lines().map((line) => parseInt(line))).toEqual(range(1, 7501));
   });
