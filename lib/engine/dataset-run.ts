@@ -7,7 +7,6 @@ import {
 } from '../state/records.ts';
 import type { Key } from '../state/store.ts';
 import { Delivery, endedEarlier, hasEnded, unfinished } from './delivery.ts';
-import { runFiles } from './file-source/run.ts';
 import type { SliceWork } from './host.ts';
 import type { Job } from './job.ts';
 import { whyNoRange } from './range.ts';
@@ -81,7 +80,7 @@ async function prepare(job: Job, delivery: Delivery, storedSlices: StoredSlice[]
 async function runSource(job: Job, deliveries: Delivery[]): Promise<SliceWork[]> {
   const { source } = job.dataset;
   if (source.kind === 'query') return runReconciled(job, source, deliveries);
-  await runFiles(job, source, unfinished(deliveries));
+  await (await import('./file-source/run.ts')).runFiles(job, source, unfinished(deliveries));
   return [];
 }
 
