@@ -7,12 +7,14 @@ import {
 } from '../state/records.ts';
 import type { Key } from '../state/store.ts';
 import { Delivery, endedEarlier, hasEnded, unfinished } from './delivery.ts';
+import { overwrites } from './destinations/database-of.ts';
 import type { SliceWork } from './host.ts';
 import type { Job } from './job.ts';
 import { whyNoRange } from './range.ts';
 import { runReconciled } from './reconcile/reconcile.ts';
 import { withRetries } from './retry.ts';
 import { Tracked } from './tracked.ts';
+import { withWindowOpened } from './watermark/closed-window.ts';
 
 export interface DatasetOutcome {
   loads: LoadReport[];
@@ -60,6 +62,10 @@ async function prepare(job: Job, delivery: Delivery, storedSlices: StoredSlice[]
   run.signal.throwIfAborted();
   await delivery.open();
   await delivery.settle();
+  const opened =
+    dataset.source.kind === 'query' &&
+    withWindowOpened(delivery.checkpoint.current, overwrites(dataset, delivery.destination));
+  if (opened) await delivery.checkpoint.save({ value: opened });
   const { runId, backfill } = delivery.checkpoint.value;
 
   for (const stored of storedSlices.filter(

@@ -62,6 +62,7 @@ export function readSignature(
     masks,
     [forms, marks, doubt, unconcealed],
     floor,
+    position.deliveredUpTo,
     window,
     watermarkColumn?.type,
     Object.values(referenced).map(essence),

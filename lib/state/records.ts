@@ -110,6 +110,8 @@ export interface Position extends FilePosition {
   /** `delta` delivers nothing at or below this. */
   floor?: string;
   window?: Window;
+  /** The rows up to this were delivered with no fingerprints. The next read makes those. */
+  deliveredUpTo?: string;
   /** The start of the last successful extract on the source's clock, with no zone, and in UTC if known. */
   extractedAt?: { local: string; utc?: string };
   /** By how many seconds that clock was ahead of the agent's. */

@@ -68,6 +68,16 @@ describeWith([needsPostgres], 'state and receipts in format 1', () => {
     ]);
   });
 
+  // It was left by a load of 100,001 rows of one date.
+  it('open a window that was closed, and double none of its rows', async () => {
+    const setup = `${ITEMS.replace('timestamp', 'date')}; insert into items values (1, 'a', '2025-01-06')`;
+    const { source, agent, fileIds } = await shop(server, setup, { destinations: 'files' });
+    await restore(agent, 'closed-window');
+    expect(await agent.run()).toEqual([0]);
+    await source.sql("insert into items values (2, 'b', '2025-01-06')");
+    expect([await agent.run(), await agent.run(), fileIds()]).toEqual([[1], [0], [2]]);
+  });
+
   // The source had the tables `items`, with a note of one character, and `old`. Row 1 had been deleted.
   // The sample holds no receipts.
   it("know a schema's tables, their columns and the rows that were deleted", async () => {

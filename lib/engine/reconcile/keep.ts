@@ -15,6 +15,16 @@ export function keptAsItIs(checkpoint: Checkpoint<Position>): Checkpoint<Positio
     edited: true,
     receipt: undefined,
     place: undefined,
-    value: { loaded, watermark, watermarkColumn, floor, window, backfill, referenced, extractedAt: lastRead },
+    value: {
+      loaded,
+      watermark,
+      watermarkColumn,
+      floor,
+      window,
+      deliveredUpTo: checkpoint.value.deliveredUpTo,
+      backfill,
+      referenced,
+      extractedAt: lastRead,
+    },
   };
 }

@@ -99,6 +99,7 @@ async function rangeSieve(extract: Extract, meter: Meter, options: SieveOptions)
   const markOf = (value: string | undefined): Mark | undefined =>
     remembered && value !== undefined ? meter.mark(value) : undefined;
   const floor = markOf(position.floor);
+  const unprinted = markOf(position.deliveredUpTo);
   const repeated = rules.repeatsTies ? markOf(position.watermark) : undefined;
   // Rows with no watermark came with a load that did not remember them.
   const isUncovered = remembered && position.loaded && rules.withUnmarked && !position.window?.coversUnmarked;
@@ -139,6 +140,7 @@ async function rangeSieve(extract: Extract, meter: Meter, options: SieveOptions)
           }
         }
         if (mayComeAgain(ordinal)) seen.add(printOf(row, ordinal));
+        if (unprinted && !meter.isAbove(unprinted, batch, row, ordinal)) return false;
         return !wasDelivered?.(row, ordinal) || ordinal === repeated?.ordinal;
       });
       fresh += kept.rowCount;
