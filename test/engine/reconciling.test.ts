@@ -1,8 +1,11 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
+import { transient } from '../../lib/data/errors.ts';
+import { openDatabase } from '../../lib/databases/registry.ts';
 import { checkConnections } from '../../lib/engine/check.ts';
 import { setPosition } from '../../lib/engine/position-commands.ts';
+import { openStore } from '../../lib/stores/registry.ts';
 import { datasetKeys, testAgent, type TestAgent } from '../support/agent.ts';
 import { crashingHost } from '../support/crash.ts';
 import { needsMariaDb } from '../support/mariadb.ts';
@@ -451,6 +454,24 @@ describeWith([needsPostgres, needsMariaDb], 'a position that no longer fits', ()
       [0, 0],
     ]);
     expect(await ids()).toHaveLength(402);
+  });
+
+  it('an idle run tries a destination that is down only once, and succeeds', async () => {
+    const tables = range(1, 12).map((at) => `create table t${at} as table items;`);
+    const { source, copy } = await postgres(`${FILLED}; ${tables.join('')}`);
+    const agent = testAgent(
+      `${source.properties('source')}${copy.properties('destination.db')}scenario.s.tables=t*\nscenario.s.parallel=false\n` +
+        datasetKeys('tables', { destinations: 'db', action: 'insert', 'high.watermark.field': 'changed' }),
+    );
+    await agent.run();
+    let tries = 0;
+    const open: typeof openDatabase = (connection, options) =>
+      connection.prefix === 'source'
+        ? openDatabase(connection, options)
+        : (tries++, Promise.reject(transient('It is down.')));
+    expect(await agent.run({ connectors: { openStore, openDatabase: open } })).toEqual(Array(12).fill(0));
+    // One more reads its foreign keys.
+    expect(tries).toBe(2);
   });
 
   it('a table that after.sql empties is not loaded again', async () => {

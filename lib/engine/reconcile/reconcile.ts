@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { QuerySource } from '../../config/model.ts';
+import { isTransient } from '../../data/errors.ts';
 import { activityOf } from '../../databases/activity.ts';
 import { unfinished, type Delivery } from '../delivery.ts';
 import type { SliceWork } from '../host.ts';
-import type { Job } from '../job.ts';
+import type { Job, Run } from '../job.ts';
 import { openAhead, runQueries } from '../query-run.ts';
 import { OutOfTime } from '../read-limit.ts';
 import { copyMismatch, tableDestination } from './copy-check.ts';
@@ -83,7 +84,10 @@ async function settleDoubt(job: Job, source: QuerySource, delivery: Delivery): P
 async function checkIdleTable(job: Job, delivery: Delivery): Promise<void> {
   if (delivery.report.status !== 'unchanged' || !idleTable(job, delivery)) return;
   const { destination, checkpoint } = delivery;
-  const found = await copyMismatch(job, destination, checkpoint.current).catch(() => null);
+  const found = await copyMismatch(job, destination, checkpoint.current).catch((error: unknown) => {
+    if (isTransient(error)) unreachableIn(job).add(destination.name);
+    return null;
+  });
   if (found) return delivery.fail(found, 'destination');
   // The same database has a new address.
   const place = placeOf(job.dataset, destination);
@@ -94,9 +98,16 @@ async function checkIdleTable(job: Job, delivery: Delivery): Promise<void> {
 /** True if the table is to be looked at even when there is nothing to load. */
 function idleTable(job: Job, { destination, checkpoint }: Delivery): boolean {
   const table = tableDestination(destination);
-  if (!table || !checkpoint.value.loaded) return false;
+  if (!table || !checkpoint.value.loaded || unreachableIn(job).has(destination.name)) return false;
   return (
     !activityOf(table.connection.engine).isCostlyToAsk ||
     hasMoved(job, { ...table, receipts: false }, checkpoint.current)
   );
+}
+
+const unreachable = new WeakMap<Run, Set<string>>();
+
+/** So that hundreds of idle datasets do not each wait for a server that is down. */
+function unreachableIn({ run }: Job): Set<string> {
+  return unreachable.get(run) ?? unreachable.set(run, new Set()).get(run)!;
 }
