@@ -19,17 +19,20 @@ const DEFAULTS = `SET SESSION net_read_timeout = 86400, net_write_timeout = 8640
   innodb_lock_wait_timeout = 600, lock_wait_timeout = 600`;
 
 const FACTS = `SELECT version(), @@sql_mode, @@time_zone, TIMESTAMPDIFF(MINUTE, UTC_TIMESTAMP(), NOW()),
-  @@local_infile, @@max_allowed_packet, @@log_bin AND @@binlog_format = 'STATEMENT', DATABASE(), ${SERVER_NAME}`;
+  @@local_infile, @@max_allowed_packet, @@log_bin AND @@binlog_format = 'STATEMENT', DATABASE(), ${SERVER_NAME},
+  @@max_error_count`;
 
 /** With these a value that does not fit is an error, and an id of 0 stays 0. */
 const NEEDED_MODES = ['STRICT_ALL_TABLES', 'NO_AUTO_VALUE_ON_ZERO', 'NO_ENGINE_SUBSTITUTION'];
+const WARNINGS_KEPT = 64;
 const HARMFUL_MODES = ['', 'EMPTY_STRING_IS_NULL', 'PAD_CHAR_TO_FULL_LENGTH'];
 
 export async function applySettings(session: Session, connection: Connection): Promise<ServerFacts> {
   await session.run(DEFAULTS);
   await runInitSql(connection, (statement) => session.run(statement));
   const [facts] = await session.rows(FACTS);
-  const [version, sqlMode, zone, offset, localInfile, maxPacket, logsStatements, database, name] = facts!;
+  const [version, sqlMode, zone, offset, localInfile, maxPacket, logsStatements, database, name, warnings] =
+    facts!;
   session.serverName = name!;
   const modes = new Set([
     ...sqlMode!.split(',').filter((mode) => !HARMFUL_MODES.includes(mode)),
@@ -37,8 +40,10 @@ export async function applySettings(session: Session, connection: Connection): P
   ]);
   await session.run(
     `SET NAMES utf8mb4, SESSION sql_mode = '${[...modes].join(',')}', time_zone = '+00:00', autocommit = 1,
-     sql_notes = 1, max_error_count = 64, sql_safe_updates = 0, sql_select_limit = 18446744073709551615`,
+     sql_notes = 1, sql_safe_updates = 0, sql_select_limit = 18446744073709551615`,
   );
+  // MySQL lets only an administrator set this, and its default is enough.
+  if (Number(warnings) < WARNINGS_KEPT) await session.run(`SET SESSION max_error_count = ${WARNINGS_KEPT}`);
   // Gap locks would make loads into different tables wait for each other at the receipts.
   if (logsStatements !== '1') await session.run('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED');
   if (connection.readOnly) await session.run('SET SESSION TRANSACTION READ ONLY');
